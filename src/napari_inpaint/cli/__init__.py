@@ -1,0 +1,30 @@
+"""The command line: files in, files out."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+
+from napari_inpaint.cli import demo
+from napari_inpaint.engine.record import VERSION
+from napari_inpaint.errors import InpaintError
+
+
+def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:
+    """Run one command, and return its exit status."""
+    parser = argparse.ArgumentParser(
+        prog="napari-inpaint", description="Repair dust, scratches and holes in images."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
+    parser.set_defaults(open_viewer=open_viewer)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (demo,):
+        module.add_to(commands.add_parser)
+    parsed = parser.parse_args(arguments)
+    try:
+        return int(parsed.command(parsed))
+    except (InpaintError, OSError) as error:
+        print(f"napari-inpaint: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("napari-inpaint: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,1 @@
+"""Validate, split into holes, normalise, run a method, composite and record."""

@@ -1,0 +1,91 @@
+"""An image-shaped array that stores the holes' pixels only."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
+
+from napari_inpaint.engine.holes import Hole
+from napari_inpaint.engine.request import Array, Layout, Plane
+from napari_inpaint.methods.base import Stage
+
+
+def stage_dtype(image_dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the smallest float type that holds every value of an image."""
+    return np.dtype(np.float32 if np.can_cast(image_dtype, np.float32) else np.float64)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A stage's values, (channels, pixels), in one hole."""
+
+    hole: Hole
+    values: Array
+
+
+class StageArray(NDArrayOperatorsMixin):
+    """A read-only array that is built from its pieces when indexed."""
+
+    def __init__(
+        self, stage: Stage, image: Array, layout: Layout, pieces: Mapping[Plane, Sequence[Piece]]
+    ) -> None:
+        self.kind = stage.kind
+        self.shape, self.ndim, self.size = image.shape, image.ndim, image.size
+        self.dtype = stage_dtype(image.dtype)
+        zeros = np.broadcast_to(np.zeros((), self.dtype), image.shape)
+        self._outside = image if stage.kind == "image" else zeros
+        self._layout = layout
+        self._pieces = pieces
+
+    def __len__(self) -> int:
+        return int(self.shape[0])
+
+    def __repr__(self) -> str:
+        return f"<stage of shape {self.shape} and dtype {self.dtype}>"
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("A stage is built on demand, so it cannot be viewed without a copy.")
+        return np.asarray(self[...], dtype)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        if any(isinstance(out, StageArray) for out in kwargs.get("out", ())):
+            return NotImplemented
+        arrays = (np.asarray(x) if isinstance(x, StageArray) else x for x in inputs)
+        return getattr(ufunc, method)(*arrays, **kwargs)
+
+    def __getitem__(self, key: Any) -> Any:
+        parts = list(key) if isinstance(key, tuple) else [key]
+        if not all(p is ... or type(p) in (int, slice) or isinstance(p, np.integer) for p in parts):
+            return self[...][key]
+        self._outside[key]  # NumPy's own errors for a bad key
+        gap = parts.index(...) if ... in parts else len(parts)
+        parts[gap : gap + 1] = [slice(None)] * (self.ndim - len(parts) + (... in parts))
+        picked = [range(n)[part] for n, part in zip(self.shape, parts, strict=True)]
+        ranges = [range(p, p + 1) if isinstance(p, int) else p for p in picked]
+        region = np.array(self._outside[key], self.dtype, order="C")
+        self._paint(region.reshape([len(r) for r in ranges]), ranges)
+        return region[()]
+
+    def largest(self) -> float:
+        """Return the largest magnitude inside the holes."""
+        pieces = (piece for pieces in list(self._pieces.values()) for piece in pieces)
+        return max((float(np.abs(piece.values).max()) for piece in pieces), default=0.0)
+
+    def _paint(self, region: Array, ranges: list[range]) -> None:
+        layout = self._layout
+        standard = layout.standard_image(region)
+        channels = [0] if layout.channel_axis is None else list(ranges[layout.channel_axis])
+        first, step, count = np.array(
+            [(ranges[a].start, ranges[a].step, len(ranges[a])) for a in layout.axes]
+        ).T[..., None]
+        for index in np.ndindex(*standard.shape[: len(layout.plane_axes)]):
+            plane = tuple(ranges[a][i] for a, i in zip(layout.plane_axes, index, strict=True))
+            if pieces := list(self._pieces.get(plane, ())):
+                points, rest = np.divmod(np.hstack([p.hole.points for p in pieces]) - first, step)
+                shown = ((rest == 0) & (points >= 0) & (points < count)).all(0)
+                values = np.hstack([piece.values for piece in pieces])[channels]
+                standard[index][:, *points[:, shown]] = values[:, shown]

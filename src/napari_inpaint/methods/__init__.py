@@ -1,0 +1,21 @@
+"""The registry of methods. Importing it does not load torch."""
+
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.methods import auto, kriging, smooth
+from napari_inpaint.methods.base import Method
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        auto.METHOD,
+        kriging.METHOD,
+        smooth.METHOD,
+    )
+}
+
+
+def find_method(name: object) -> Method:
+    """Return the registered method called `name`."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise InpaintError(f"There is no method {name!r}: choose from {', '.join(METHODS)}.")
+    return METHODS[name]

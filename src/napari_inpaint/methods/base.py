@@ -1,0 +1,139 @@
+"""What the engine gives a method, and what it gets back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from napari_inpaint.ops.noise import Noise
+
+A = TypeVar("A")
+B = TypeVar("B")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A batch of normalised crops of one shape, each around the pixels that it must fill.
+
+    Images are float32 (batch, channels, *space) and masks are bool (batch, 1, *space).
+    """
+
+    image: Tensor
+    """Zero wherever it is not `known`."""
+    known: Tensor
+    target: Tensor
+    """The pixels to fill. Other unknown pixels are NaN, or belong to another job."""
+    exemplar: Tensor
+    """A crop of the same shape to learn texture from: `image`, unless `source` is far away."""
+    usable: Tensor
+    """The pixels of `exemplar` that may be learnt from. Every crop has some."""
+    displaced: tuple[bool, ...]
+    """For each crop, whether `exemplar` shows another place than `image`."""
+    noise: Noise
+    thin: bool
+    """Whether every target pixel is within `THIN_RADIUS` or so of the hole's edge."""
+    wants_stages: bool
+    """When false, work that only serves a stage can be left out."""
+
+    def __len__(self) -> int:
+        return len(self.image)
+
+    def __getitem__(self, index: int) -> Problem:
+        one = slice(index, index + 1)
+        return replace(
+            self,
+            image=self.image[one],
+            known=self.known[one],
+            target=self.target[one],
+            exemplar=self.exemplar[one],
+            usable=self.usable[one],
+            displaced=self.displaced[one],
+            noise=self.noise[one],
+        )
+
+
+@dataclass(frozen=True)
+class Step:
+    """A report from a running method. `values` comes with a stage that has just finished."""
+
+    fraction: float
+    stage: str
+    values: Tensor | None = None
+
+
+@dataclass(frozen=True)
+class Fill:
+    """A method's result. Only the target pixels of `values` are read."""
+
+    values: Tensor
+    method: str
+
+
+Run: TypeAlias = Generator[Step, None, Fill]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An intermediate result. A difference or a spread is zero outside the holes."""
+
+    name: str
+    kind: Literal["image", "difference", "spread"] = "image"
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The size of one job, for an estimate of its memory."""
+
+    crop: tuple[int, ...]
+    channels: int
+    pixels: int
+    thin: bool
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's declaration. `run` imports torch when called, never before."""
+
+    name: str
+    summary: str
+    options: type
+    stages: tuple[Stage, ...]
+    run: Callable[[Problem, Any], Run]
+    margin: Callable[[tuple[int, ...], bool], int]
+    """Pixels of context around a hole, given its extent and whether it is thin."""
+    memory: Callable[[Demand], float]
+    """Bytes that one job needs at its peak."""
+    separates_thin: Callable[[Any], bool] = lambda options: True
+    """Whether, with these options, thin parts of the mask are to be batched jobs of their own."""
+
+
+THIN_RADIUS = {2: 8, 3: 3}
+"""By number of axes: a hole is thin where no square or cube of this radius fits inside it."""
+
+
+def report(
+    work: Generator[float, None, T], stage: str, first: float, last: float
+) -> Generator[Step, None, T]:
+    """Run work that yields its share done, as steps from one fraction to another."""
+    return (yield from relay(work, lambda done: Step(first + done * (last - first), stage)))
+
+
+def relay(work: Generator[A, None, T], convert: Callable[[A], B]) -> Generator[B, None, T]:
+    """Pass on what `work` yields, converted, and return what it returns."""
+    while True:
+        try:
+            item = next(work)
+        except StopIteration as finished:
+            result: T = finished.value
+            return result
+        yield convert(item)
+
+
+def part_of(number: int, count: int, done: float) -> float:
+    """Return the share done of `count` equal parts, given the share done of one."""
+    return (number + done) / count

@@ -1,0 +1,74 @@
+"""A method's options, declared once for validation, the widget and the docs."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+
+from napari_inpaint.errors import InpaintError
+
+T = TypeVar("T")
+
+
+def option(default: T, help: str, low: float | None = None, high: float | None = None) -> T:
+    """Declare a field of an options dataclass. Numbers need `low` and `high`."""
+    return dataclasses.field(default=default, metadata={"help": help, "low": low, "high": high})
+
+
+@dataclass(frozen=True)
+class Option:
+    """One declared option."""
+
+    name: str
+    kind: type
+    default: Any
+    help: str
+    low: float | None
+    high: float | None
+    choices: tuple[str, ...]
+
+    @property
+    def allowed(self) -> str:
+        """The allowed values, in words."""
+        if self.choices:
+            return " or ".join(f'"{choice}"' for choice in self.choices)
+        noun = "a whole number" if self.kind is int else "a number"
+        return f"{noun} from {self.low:g} to {self.high:g}"
+
+    def check(self, value: Any) -> Any:
+        """Return `value` as a plain Python value, or raise if it is not allowed."""
+        if self.choices:
+            valid = isinstance(value, str) and value in self.choices
+        else:
+            number = numbers.Integral if self.kind is int else numbers.Real
+            valid = (
+                isinstance(value, number)
+                and not isinstance(value, bool)
+                and self.low <= value <= self.high  # type: ignore[operator]
+            )
+        if not valid:
+            raise InpaintError(f"The option {self.name} must be {self.allowed}, not {value!r}.")
+        return self.kind(value)
+
+
+def describe(options: type) -> list[Option]:
+    """List the options that a dataclass declares."""
+    hints = get_type_hints(options)
+    declared = []
+    for field in dataclasses.fields(options):
+        hint = hints[field.name]
+        choices = get_args(hint) if get_origin(hint) is Literal else ()
+        kind = str if choices else hint
+        declared.append(Option(field.name, kind, field.default, choices=choices, **field.metadata))
+    return declared
+
+
+def parse(options: type[T], given: Mapping[str, object], method: str) -> T:
+    """Build an options dataclass from a caller's keywords."""
+    declared = {item.name: item for item in describe(options)}
+    for name in given:
+        if name not in declared:
+            listed = f"its options are {', '.join(declared)}" if declared else "it takes none"
+            raise InpaintError(f"The method {method} has no option {name!r}: {listed}.")
+    return options(**{name: declared[name].check(value) for name, value in given.items()})

@@ -1,0 +1,39 @@
+name: napari-inpaint
+display_name: Inpaint
+categories: ["Image Processing"]
+contributions:
+  commands:
+    - id: napari-inpaint.inpaint
+      title: Inpaint
+      python_name: napari_inpaint.widgets.inpaint_widget:InpaintWidget
+    - id: napari-inpaint.sample_texture
+      title: Damaged texture
+      python_name: napari_inpaint.widgets.sample_data:texture
+    - id: napari-inpaint.sample_histology
+      title: Damaged histology
+      python_name: napari_inpaint.widgets.sample_data:histology
+    - id: napari-inpaint.sample_cell
+      title: Damaged cell
+      python_name: napari_inpaint.widgets.sample_data:cell
+    - id: napari-inpaint.sample_sky
+      title: Damaged sky
+      python_name: napari_inpaint.widgets.sample_data:sky
+  widgets:
+    - command: napari-inpaint.inpaint
+      display_name: Inpaint
+  menus:
+    napari/layers/filter:
+      - command: napari-inpaint.inpaint
+  sample_data:
+    - key: texture
+      display_name: Damaged texture
+      command: napari-inpaint.sample_texture
+    - key: histology
+      display_name: Damaged histology
+      command: napari-inpaint.sample_histology
+    - key: cell
+      display_name: Damaged cell
+      command: napari-inpaint.sample_cell
+    - key: sky
+      display_name: Damaged sky
+      command: napari-inpaint.sample_sky

@@ -1,0 +1,40 @@
+"""Halve and double images."""
+
+from collections.abc import Sequence
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from napari_inpaint.ops.filters import space_axes
+
+
+def halve(image: Tensor) -> Tensor:
+    """Average pairs of pixels along every axis. An odd last pixel stands alone."""
+    for axis in space_axes(image):
+        if image.shape[axis] % 2:
+            image = torch.cat([image, image.narrow(axis, -1, 1)], axis)
+        even, odd = image.unflatten(axis, (-1, 2)).unbind(axis + 1)
+        image = even + odd
+    return image.mul_(0.5 ** (image.ndim - 2))
+
+
+def enlarge(image: Tensor, shape: Sequence[int], factor: int = 2) -> Tensor:
+    """Interpolate linearly to `factor` times the size, and trim to `shape`."""
+    if factor == 1:
+        return image
+    mode = "bilinear" if image.ndim == 4 else "trilinear"
+    return trim(F.interpolate(image, scale_factor=factor, mode=mode), shape)
+
+
+def trim(image: Tensor, shape: Sequence[int]) -> Tensor:
+    """Keep the first `shape` pixels of the last axes."""
+    for axis, length in enumerate(shape, -len(shape)):
+        image = image.narrow(axis, 0, length)
+    return image
+
+
+def extend(image: Tensor, shape: Sequence[int]) -> Tensor:
+    """Pad the ends of the last axes with zeros up to `shape`."""
+    gaps = [new - old for new, old in zip(shape[::-1], image.shape[::-1], strict=False)]
+    return F.pad(image, [n for gap in gaps for n in (0, gap)]) if any(gaps) else image

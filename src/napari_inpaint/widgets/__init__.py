@@ -1,0 +1,1 @@
+"""The napari side: layers in, layers out."""
