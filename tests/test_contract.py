@@ -272,8 +272,9 @@ def test_stages_progress_and_record(fill, settings):
     assert fractions == sorted(fractions)
     assert (fractions[0], fractions[-1]) == (0, 1)
     declared = {stage.name: stage.kind for stage in METHODS[settings["method"]].stages}
-    assert list(result.stages) == list(declared)
-    assert {event.stage for event in events if event.data is not None} == set(declared)
+    used = {hole["method"] for hole in result.record["holes"]}
+    assert set(result.stages) == {stage.name for name in used for stage in METHODS[name].stages}
+    assert {event.stage for event in events if event.data is not None} == set(result.stages)
     for name, stage in result.stages.items():
         values = np.asarray(stage)
         assert np.isfinite(values).all()

@@ -34,7 +34,8 @@ class Runner:
         self._plan, self._progress, self._wants_stages = plan, progress, wants_stages
         self._image = plan.image.copy(order="K")
         self._declared = {stage.name: stage for stage in plan.method.stages}
-        self._pieces: dict[str, dict[Plane, list[Piece]]] = {}
+        self._pieces: dict[str, dict[Plane, dict[int, Piece]]] = {}
+        self._produced: set[str] = set()
         self._fraction = 0.0
 
     def run(self, device_name: str) -> Result:
@@ -60,7 +61,7 @@ class Runner:
             self._composite(fill, jobs, crops)
             filled += [(job, fill.method) for job in jobs]
         self._report(1.0, "done")
-        stages = {name: self._stage(name) for name in self._declared if name in self._pieces}
+        stages = {name: self._stage(name) for name in self._declared if name in self._produced}
         mask = plan.mask
         if mask.shape != plan.layout.mask_shape:
             mask = np.broadcast_to(mask, plan.layout.mask_shape)
@@ -99,17 +100,19 @@ class Runner:
                 data = None
                 if step.values is not None and self._wants_stages:
                     self._keep(step.stage, step.values, jobs, crops)
-                    data = self._stage(step.stage)
+                    if not step.supplementary:
+                        self._produced.add(step.stage)
+                    data = self._stage(step.stage) if step.stage in self._produced else None
                 self._report(first + step.fraction * (last - first), step.stage, data)
 
     def _keep(self, name: str, values: torch.Tensor, jobs: list[Job], crops: list[Crop]) -> None:
-        pieces = self._pieces.setdefault(name, defaultdict(list))
+        pieces = self._pieces.setdefault(name, defaultdict(dict))
         is_image = self._declared[name].kind == "image"
         for job, crop, inside in zip(jobs, crops, _in_holes(values, jobs), strict=True):
             scaled = crop.units.levels(inside) if is_image else crop.units.differences(inside)
             with np.errstate(over="ignore"):
                 piece = Piece(job.hole, scaled.astype(stage_dtype(self._image.dtype)))
-            pieces[job.scene.plane].append(piece)
+            pieces[job.scene.plane][id(job.hole)] = piece  # a later report replaces an earlier
 
     def _stage(self, name: str) -> StageArray:
         return StageArray(self._declared[name], self._image, self._plan.layout, self._pieces[name])

@@ -1,6 +1,6 @@
 """An image-shaped array that stores the holes' pixels only."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +30,7 @@ class StageArray(NDArrayOperatorsMixin):
     """A read-only array that is built from its pieces when indexed."""
 
     def __init__(
-        self, stage: Stage, image: Array, layout: Layout, pieces: Mapping[Plane, Sequence[Piece]]
+        self, stage: Stage, image: Array, layout: Layout, pieces: Mapping[Plane, dict[int, Piece]]
     ) -> None:
         self.kind = stage.kind
         self.shape, self.ndim, self.size = image.shape, image.ndim, image.size
@@ -72,7 +72,9 @@ class StageArray(NDArrayOperatorsMixin):
 
     def largest(self) -> float:
         """Return the largest magnitude inside the holes."""
-        pieces = (piece for pieces in list(self._pieces.values()) for piece in pieces)
+        pieces = (
+            piece for by_hole in list(self._pieces.values()) for piece in list(by_hole.values())
+        )
         return max((float(np.abs(piece.values).max()) for piece in pieces), default=0.0)
 
     def _paint(self, region: Array, ranges: list[range]) -> None:
@@ -84,7 +86,7 @@ class StageArray(NDArrayOperatorsMixin):
         ).T[..., None]
         for index in np.ndindex(*standard.shape[: len(layout.plane_axes)]):
             plane = tuple(ranges[a][i] for a, i in zip(layout.plane_axes, index, strict=True))
-            if pieces := list(self._pieces.get(plane, ())):
+            if pieces := list(self._pieces.get(plane, {}).values()):
                 points, rest = np.divmod(np.hstack([p.hole.points for p in pieces]) - first, step)
                 shown = ((rest == 0) & (points >= 0) & (points < count)).all(0)
                 values = np.hstack([piece.values for piece in pieces])[channels]

@@ -1,7 +1,7 @@
 """The registry of methods. Importing it does not load torch."""
 
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods import auto, kriging, smooth
+from napari_inpaint.methods import auto, kriging, smooth, texto
 from napari_inpaint.methods.base import Method
 
 METHODS: dict[str, Method] = {
@@ -9,6 +9,7 @@ METHODS: dict[str, Method] = {
     for method in (
         auto.METHOD,
         kriging.METHOD,
+        texto.METHOD,
         smooth.METHOD,
     )
 }

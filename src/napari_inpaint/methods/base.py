@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
@@ -43,19 +43,6 @@ class Problem:
     def __len__(self) -> int:
         return len(self.image)
 
-    def __getitem__(self, index: int) -> Problem:
-        one = slice(index, index + 1)
-        return replace(
-            self,
-            image=self.image[one],
-            known=self.known[one],
-            target=self.target[one],
-            exemplar=self.exemplar[one],
-            usable=self.usable[one],
-            displaced=self.displaced[one],
-            noise=self.noise[one],
-        )
-
 
 @dataclass(frozen=True)
 class Step:
@@ -64,6 +51,8 @@ class Step:
     fraction: float
     stage: str
     values: Tensor | None = None
+    supplementary: bool = False
+    """Whether the values only complete a stage, which is left out unless another hole has it."""
 
 
 @dataclass(frozen=True)

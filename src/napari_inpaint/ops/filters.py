@@ -55,6 +55,12 @@ def along(vector: Tensor, axis: int, ndim: int) -> Tensor:
     return vector.reshape(*vector.shape, *[1] * (ndim - 1 - axis))
 
 
+def both_ends(image: Tensor, axis: int) -> tuple[Tensor, Tensor]:
+    """View the first and the second pixel of every neighbouring pair along an axis."""
+    pairs = image.shape[axis] - 1
+    return image.narrow(axis, 0, pairs), image.narrow(axis, 1, pairs)
+
+
 def fast_shape(shape: Sequence[int]) -> tuple[int, ...]:
     """Round a shape up to even lengths with quick FFTs."""
     return tuple(2 * next_fast_len(-(-n // 2), real=True) for n in shape)

@@ -19,6 +19,13 @@ def halve(image: Tensor) -> Tensor:
     return image.mul_(0.5 ** (image.ndim - 2))
 
 
+def halve_known(image: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
+    """Halve an image from its known pixels, and say which coarse pixels are mostly known."""
+    coverage = halve(known.float())
+    mostly = coverage > 0.7
+    return halve(image * known).mul_(mostly / coverage.clamp_min(0.1)), mostly
+
+
 def enlarge(image: Tensor, shape: Sequence[int], factor: int = 2) -> Tensor:
     """Interpolate linearly to `factor` times the size, and trim to `shape`."""
     if factor == 1:

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from napari_inpaint.methods.kriging.model import (
     SpotNoise,
-    laplacian_gain,
     smooth_spectrum,
     transform,
 )
+from napari_inpaint.ops.blending import laplacian_gain
 from napari_inpaint.ops.filters import (
     blur,
     dilate,

@@ -28,13 +28,6 @@ def signed_lags(length: int, like: Tensor) -> Tensor:
     return lags
 
 
-def laplacian_gain(shape: tuple[int, ...], like: Tensor) -> Tensor:
-    """Return the magnitude of the discrete Laplacian's transfer function."""
-    gains = [2 - 2 * torch.cos(2 * pi * signed_lags(n, like) / n) for n in shape]
-    gains[-1] = gains[-1][: shape[-1] // 2 + 1]
-    return sum((along(gain, axis, len(shape)) for axis, gain in enumerate(gains[:-1])), gains[-1])
-
-
 def smooth_spectrum(power: Tensor, shape: tuple[int, ...], reach: float) -> Tensor:
     """Fade a covariance out with a Gaussian of `reach` pixels, which smooths its spectrum."""
     covariance = transform_back(power, shape)

@@ -1,0 +1,32 @@
+"""The default method, which picks kriging or TexTO for each hole."""
+
+from dataclasses import dataclass
+
+from napari_inpaint.methods import kriging, texto
+from napari_inpaint.methods.base import Demand, Method, Problem, Run
+
+
+@dataclass(frozen=True)
+class AutoOptions:
+    """`auto` has no options."""
+
+
+def _run(problem: Problem, options: AutoOptions) -> Run:
+    from napari_inpaint.methods.auto.fill import fill
+
+    return fill(problem)
+
+
+def _memory(demand: Demand) -> float:
+    return kriging.METHOD.memory(demand) if demand.thin else texto.METHOD.memory(demand)
+
+
+METHOD = Method(
+    name="auto",
+    summary="Picks for each hole: kriging for scratches and plain noise, texto for structure.",
+    options=AutoOptions,
+    stages=(*kriging.METHOD.stages, *texto.METHOD.stages[1:]),
+    run=_run,
+    margin=lambda extent, thin: (kriging if thin else texto).METHOD.margin(extent, thin),
+    memory=_memory,
+)

@@ -1,0 +1,53 @@
+"""Fill a long or scattered hole one compact section at a time."""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from napari_inpaint.methods.base import Problem, Step, part_of, relay
+from napari_inpaint.methods.scales import Frame
+
+Synthesis = Generator[Step, None, Tensor]
+
+
+def by_sections(
+    problem: Problem, side: int, margin: int, work: Callable[[Problem], Synthesis]
+) -> Synthesis:
+    """Run `work` on sections up to `side` across, each with `margin` pixels of surroundings.
+
+    A finished section is known to the next, which continues it but never learns from it.
+    """
+    whole = Frame.around(problem.target, 0)
+    cells = [cell for cell in whole.cells(side) if cell.cut(problem.target).any()]
+    if len(cells) == 1:
+        return (yield from work(problem))
+    image, known = problem.image.clone(), problem.known.clone()
+    current = replace(problem, image=image, known=known)
+    stages: dict[str, Tensor] = {}
+    for number, cell in enumerate(cells):
+        frame = cell.widened(margin, image)
+        section = frame.crop(current)
+        target = cell.relative_to(frame).pasted(
+            cell.cut(problem.target), torch.zeros_like(section.target)
+        )
+
+        def widen(
+            step: Step, number: int = number, frame: Frame = frame, own: Tensor = target
+        ) -> Step:
+            fraction = part_of(number, len(cells), step.fraction)
+            if step.values is None:
+                return Step(fraction, step.stage)
+            if step.stage not in stages:
+                stages[step.stage] = problem.image.clone()
+            view = frame.cut(stages[step.stage])
+            view.copy_(torch.where(own, step.values, view))
+            return Step(
+                fraction, step.stage, stages[step.stage] if number == len(cells) - 1 else None
+            )
+
+        filled = yield from relay(work(replace(section, target=target)), widen)
+        section.image.copy_(torch.where(target, filled, section.image))
+        section.known.logical_or_(target)
+    return image

@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+import torch
+from fields import ball, box, gaussian_field, grain
+from scipy import ndimage as ndi
+from scipy.optimize import linear_sum_assignment
+from scipy.signal import correlate
+from skimage import data
+
+from napari_inpaint import InpaintError, inpaint, inpaint_stages, metrics
+from napari_inpaint.ops.transport import solve_potentials
+
+
+def clouds(points, targets):
+    rng = np.random.default_rng(0)
+    sources, sinks = rng.normal(size=(points, 3)), 1 + 2 * rng.normal(size=(targets, 3))
+    return np.square(sources[:, None] - sinks).sum(-1)
+
+
+def assigned(cost, shares, **settings):
+    psi = solve_potentials(
+        *(torch.tensor(a, dtype=torch.float32) for a in (cost, shares)), **settings
+    )
+    return (cost - psi.numpy()).argmin(1)
+
+
+def test_psi_moves_the_histogram_to_the_targets():
+    cost, shares = clouds(6000, 20), np.arange(1, 21) / 210
+
+    def misplaced(choice):
+        return np.abs(np.bincount(choice, minlength=20) / len(choice) - shares).sum() / 2
+
+    assert misplaced(cost.argmin(1)) > 0.4
+    assert misplaced(assigned(cost, shares)) < 0.03
+
+
+@pytest.mark.parametrize(("slots", "at_most"), [(30, False), (60, True)])
+def test_transport_agrees_with_an_exact_solver(slots, at_most):
+    cost = clouds(240, 8)
+    exact = linear_sum_assignment(cost.repeat(slots, 1))[1] // slots
+    ours = assigned(cost, np.full(8, slots / 240), at_most=at_most, stages=14, steps=60)
+    assert (ours == exact).mean() > 0.96
+    assert (cost.argmin(1) == exact).mean() < 0.85
+
+
+def test_a_periodic_pattern_is_continued_exactly():
+    tile = np.random.default_rng(0).integers(0, 255, (13, 17, 3), "u1")
+    image = np.tile(ndi.gaussian_filter(tile, (1, 1, 0), mode="wrap"), (16, 14, 1))
+    mask = ball(image.shape[:2], (100, 110), 30)
+    filled = inpaint(image, mask, "texto", channel_axis=-1)
+    assert np.abs(filled.astype(int) - image)[mask].mean() < 1
+
+
+def test_a_lattice_is_continued_in_a_volume():
+    z, y, x = np.indices((40, 56, 56))
+    volume = 100.0 * ((z % 8 < 3) & ((y % 7 < 3) | (x % 9 < 3)))
+    mask = ball(volume.shape, (20, 28, 28), 9)
+    assert np.abs(inpaint(volume, mask, "texto", axes=(0, 1, 2)) - volume)[mask].mean() < 8
+
+
+def test_a_horizon_stays_straight():
+    shape = (240, 400)
+    below = box(shape, slice(120, None))
+    image = np.where(below, 3 * gaussian_field(shape) + 20, 0.3 * gaussian_field(shape, seed=1))
+    mask = ball(shape, (110, 200), 40)
+    assert ((inpaint(image, mask) > 8) == below)[mask].mean() > 0.985
+
+
+def likeness_to_one_place(filled, mask):
+    detail = filled - ndi.gaussian_filter(filled, 2)
+    hole = detail * mask
+    return correlate(detail * ~mask, hole).max() / np.square(hole).sum()
+
+
+def test_capacity_keeps_a_fill_from_cloning_one_place():
+    half = gaussian_field((160, 130))
+    image, mask = np.hstack([half, half]), ball((160, 260), (80, 65), 28)
+    assert likeness_to_one_place(inpaint(image, mask, "texto", capacity=1), mask) > 0.9
+    assert likeness_to_one_place(inpaint(image, mask, "texto"), mask) < 0.6
+
+
+@pytest.mark.parametrize(("preset", "bound"), [("default", 0.25), ("paper", 0.55)])
+def test_a_real_texture_is_filled_far_better_than_by_a_blur(preset, bound):
+    image, mask = data.gravel(), ball((512, 512), (250, 250), 48)
+    texto, smooth = inpaint(image, mask, "texto", preset=preset), inpaint(image, mask, "smooth")
+    assert metrics.swd(texto, image, mask) < bound * metrics.swd(smooth, image, mask)
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize("first_column", [90, 700])
+def test_patches_come_from_source_only(preset, first_column):
+    shape = (120, 850)
+    source = box(shape, slice(None), slice(first_column, first_column + 120))
+    image = np.where(source, gaussian_field(shape, (0.5, 6)), gaussian_field(shape, (6, 0.5)))
+    mask = ball(shape, (60, 50), 24)
+    filled = inpaint(image, mask, "texto", source=source, preset=preset)
+    inner = ndi.binary_erosion(mask, iterations=4)
+    down, across = (np.gradient(filled, axis=axis)[inner].std() for axis in (0, 1))
+    assert down > 2 * across
+
+
+def test_a_long_hole_is_filled_section_by_section():
+    image, mask = data.grass(), box((512, 512), slice(200, 230))
+    result = inpaint_stages(image, mask, "texto")
+    for columns in np.split(np.arange(512), 4):
+        part = mask & box(mask.shape, slice(None), columns)
+        assert 0.75 < grain(result.image, part) / grain(image, part) < 1.3
+        assert result.stages["fine"][part].std() > 0.6 * image[part].std()
+
+
+def test_texto_names_another_method_when_it_has_nothing_to_copy():
+    mask = ~box((80, 80), 40, slice(40, 44))
+    for preset in ("default", "paper"):
+        with pytest.raises(InpaintError, match="kriging"):
+            inpaint(gaussian_field(mask.shape), mask, "texto", preset=preset)
+
+
+def test_auto_decides_for_each_hole_and_records_it():
+    noise = np.random.default_rng(0).normal(120, 10, (512, 400))
+    image = np.hstack([data.brick(), noise])
+    wall, plain, speck = (
+        ball(image.shape, *b) for b in [((250, 250), 30), ((250, 720), 30), ((40, 40), 3)]
+    )
+    result = inpaint_stages(image, wall | plain | speck)
+    assert [hole["method"] for hole in result.record["holes"]] == ["kriging", "texto", "kriging"]
+    assert list(result.stages) == ["kriging", "innovation", "uncertainty", "coarse", "fine"]
+    assert result.stages["uncertainty"][wall].min() > 0
+    assert list(inpaint_stages(image, wall).stages) == ["kriging", "coarse", "fine"]
