@@ -1,6 +1,6 @@
 """Make a fill blend into its surroundings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import log2, pi
 
 import torch
@@ -45,10 +45,10 @@ def heal(
     shape = fast_shape([n + min(n // 2, round(2 * reach)) for n in collage.shape[2:]])
     spectrum = torch.fft.rfftn(divergence, shape) / (laplacian_gain(shape, collage) + reach**-2)
     correction = trim(torch.fft.irfftn(spectrum, shape), collage.shape[2:])
-    return collage + _vanishing(correction, known)
+    return collage + vanishing(correction, known)
 
 
-def _vanishing(change: Tensor, known: Tensor) -> Tensor:
+def vanishing(change: Tensor, known: Tensor) -> Tensor:
     """Smoothly take a change to zero on the known pixels."""
     return change - membrane(change, known.float(), sweeps=6)
 
@@ -72,30 +72,48 @@ def soften_outline(image: Tensor, hole: Tensor, known: Tensor) -> Tensor:
     return image
 
 
+def _octaves(image: Tensor, present: Tensor) -> Iterator[Tensor]:
+    for sigma in (0.8, 1.6, 3.2, 6.4):
+        smooth = local_mean(image, present.float(), sigma)
+        yield image - smooth
+        image = smooth
+
+
 def match_contrast(
-    image: Tensor, hole: Tensor, known: Tensor, model: Tensor, width: float
+    image: Tensor,
+    hole: Tensor,
+    known: Tensor,
+    model: Tensor,
+    width: float,
+    counterpart: tuple[Tensor, Tensor] | None = None,
 ) -> Tensor:
-    """Move the contrast of each fine octave in the hole towards that of `model` pixels nearby."""
-    # The gains are smooth, so they are worked out on a coarse grid.
-    halvings = max(0, int(log2(width / 16)))
+    """Move the contrast of each fine octave in the hole towards that of `model` pixels nearby.
+
+    The hole's own contrast is judged from the hole, or from a `counterpart`: an image of what
+    surrounded the fill where it came from, and its mask. That compares like with like.
+    """
+    halvings = max(0, int(log2(width / 16)))  # the gains are smooth, so a coarse grid will do
+    sigma = width / 4 / 2**halvings
 
     def pooled(values: Tensor) -> Tensor:
         for _ in range(halvings):
             values = halve(values)
         return values
 
-    sigma = width / 4 / 2**halvings
-    inside, outside = pooled(hole.float()), pooled(model.float())
-    ring = blur(inside, 0.8 * sigma) * outside
-    if not ring.any():
+    nearness = blur(pooled(hole.float()), (0.8 if counterpart is None else 0.4) * sigma)
+
+    def contrast(band: Tensor, where: Tensor, weight: Tensor | float) -> Tensor:
+        share = pooled(where.float())
+        size = pooled(squared_norm(band).sqrt() * where) / share.clamp_min(1e-6)
+        return local_mean(size, share * weight, sigma)
+
+    model = model if counterpart is None else model & counterpart[1]
+    if not (nearness * pooled(model.float())).any():
         return image
-    present, rest, change = (hole | known).float(), image, torch.zeros_like(image)
-    for octave in (0.8, 1.6, 3.2, 6.4):
-        smooth = local_mean(rest, present, octave)
-        band, rest = rest - smooth, smooth
-        size = squared_norm(band).sqrt()
-        wanted = local_mean(pooled(size * model) / outside.clamp_min(1e-6), ring, sigma)
-        found = local_mean(pooled(size * hole) / inside.clamp_min(1e-6), inside, sigma)
-        gain = (wanted / found.clamp_min(1e-9)).clamp(0.6, 1.6) ** 0.6
+    change, others = torch.zeros_like(image), None if counterpart is None else _octaves(*counterpart)
+    for band in _octaves(image, hole | known):
+        found = contrast(band, hole, 1) if others is None else contrast(next(others), model, nearness)
+        ratio = (contrast(band, model, nearness) / found.clamp_min(1e-9)).clamp(0.6, 1.6)
+        gain = ratio ** (0.6 if others is None else 0.8)
         change += band * enlarge(gain - 1, image.shape[2:], 2**halvings)
-    return image + _vanishing(change, known)
+    return image + vanishing(change, known)

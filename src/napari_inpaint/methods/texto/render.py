@@ -7,6 +7,9 @@ from napari_inpaint.methods.texto.assign import Mosaic, pick
 from napari_inpaint.ops.blending import heal, match_contrast, soften_outline
 from napari_inpaint.ops.filters import both_ends, space_axes
 
+SMALL_HOLE = 200
+"""Up to this width a fill is a small sample, whose contrast is better taken from its rim."""
+
 
 def collage(mosaic: Mosaic) -> Tensor:
     """Return the frame with the pieces pasted in as they are."""
@@ -34,5 +37,6 @@ def blend(mosaic: Mosaic, pasted: Tensor, width: float) -> Tensor:
         steps.append(summed / count.clamp_min(1))
     healed = heal(pasted, steps, hole, known, width / 4)
     if not level.displaced[0]:  # otherwise the texture is meant to differ from its surroundings
-        healed = match_contrast(healed, hole, known, frame.cut(level.usable), width)
+        counterpart = (pick(sources, labels), pick(usable, labels)) if width > SMALL_HOLE else None
+        healed = match_contrast(healed, hole, known, frame.cut(level.usable), width, counterpart)
     return soften_outline(healed, hole, known)
