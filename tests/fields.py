@@ -1,6 +1,7 @@
 """Generated images and masks for the tests."""
 
 import numpy as np
+import torch
 from scipy import ndimage as ndi
 
 
@@ -26,3 +27,16 @@ def box(shape, *slices):
 def grain(image, where):
     """The size of pixel-scale detail."""
     return np.abs(ndi.laplace(np.asarray(image, float)))[ndi.binary_erosion(where)].mean()
+
+
+def outcome(work):
+    """Run a generator to its end, and return what it returns."""
+    try:
+        while True:
+            next(work)
+    except StopIteration as finished:
+        return finished.value
+
+
+def random_tensor(*shape, seed=0):
+    return torch.from_numpy(np.random.default_rng(seed).normal(size=shape))

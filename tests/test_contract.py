@@ -26,10 +26,22 @@ VARIANTS = [(name, {}) for name in METHODS] + [
 ]
 
 
+BRIEFLY = {"iterations": 1, "training_steps": 2}
+
+
+def mainly(main, others):
+    """Parameters, of which the slow methods run only the `main` ones."""
+    return [*main, *(pytest.param(value, marks=pytest.mark.repeats) for value in others)]
+
+
 @pytest.fixture(params=VARIANTS, ids=lambda v: "-".join([v[0], *v[1].values()]))
 def settings(request):
     name, options = request.param
-    return {"method": name, "device": "cpu", **options}
+    declared = {option.name for option in describe(METHODS[name].options)}
+    if "weights" in declared:
+        options = {**options, "weights": request.getfixturevalue("vgg_file")}
+    brief = {key: value for key, value in BRIEFLY.items() if key in declared}
+    return {"method": name, "device": "cpu", **brief, **options}
 
 
 @pytest.fixture
@@ -38,7 +50,8 @@ def fill(settings):
 
 
 @pytest.mark.parametrize(
-    "dtype", ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8", ">u2", ">f4"]
+    "dtype",
+    mainly(["?", ">u2"], ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8", ">f4"]),
 )
 def test_dtype_and_unmasked_pixels_are_kept(fill, dtype):
     image = IMAGE > 0 if dtype == "?" else (60 + 12 * IMAGE).astype(dtype)
@@ -51,8 +64,8 @@ def test_dtype_and_unmasked_pixels_are_kept(fill, dtype):
     assert np.array_equal(mask, MASK)
 
 
-@pytest.mark.parametrize("dtype", ["u1", "i2", "u8", "i8"])
-@pytest.mark.parametrize("end", ["min", "max"])
+@pytest.mark.parametrize("dtype", mainly(["u1"], ["i2", "u8", "i8"]))
+@pytest.mark.parametrize("end", mainly(["min"], ["max"]))
 def test_integers_saturate(fill, dtype, end):
     limit = np.array(getattr(np.iinfo(dtype), end), dtype)
     depth = (15 * IMAGE).clip(0).astype(dtype)
@@ -60,7 +73,7 @@ def test_integers_saturate(fill, dtype, end):
     assert max(abs(int(value) - int(limit)) for value in filled[MASK]) < 100
 
 
-@pytest.mark.parametrize("junk", [np.nan, np.inf, 1e300])
+@pytest.mark.parametrize("junk", mainly([np.nan], [np.inf, 1e300]))
 def test_what_is_under_the_mask_has_no_influence(fill, junk):
     assert np.array_equal(fill(np.where(MASK, junk, IMAGE), MASK), fill(IMAGE, MASK))
 
@@ -80,19 +93,14 @@ def test_seeds_select_samples_and_leave_global_state_alone(fill, settings):
 
 def test_memory_layout_does_not_matter(fill):
     expected = fill(IMAGE, MASK)
-    read_only = IMAGE.copy()
-    read_only.flags.writeable = False
-    for image in (
-        np.asfortranarray(IMAGE),
-        IMAGE[::-1].copy()[::-1],
-        read_only,
-        IMAGE.astype(">f8"),
-    ):
-        assert np.array_equal(fill(image, np.asfortranarray(MASK)), expected)
+    awkward = np.asfortranarray(IMAGE[::-1], ">f8")[::-1]
+    awkward.flags.writeable = False
+    assert np.array_equal(fill(awkward, np.asfortranarray(MASK)), expected)
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1, 1e9), (1e200, 0)])
-def test_units_do_not_matter(fill, scale, offset):
+@pytest.mark.parametrize("units", mainly([(1, 1e9)], [(1e-9, 0), (1e200, 0)]))
+def test_units_do_not_matter(fill, units):
+    scale, offset = units
     image = np.round(IMAGE * 1024) / 1024  # exact at every offset
     filled = (fill(image * scale + offset, MASK) - offset) / scale
     assert np.abs(filled - fill(image, MASK))[MASK].mean() < 0.02
@@ -115,7 +123,9 @@ def test_a_hole_surrounded_by_nan(fill):
     assert 3 < fill(image, mask)[mask].mean() < 7
 
 
-@pytest.mark.parametrize("value", [np.uint8(7), np.float32(0.1), np.int64(2**62 + 1), np.True_])
+@pytest.mark.parametrize(
+    "value", mainly([np.float32(0.1)], [np.uint8(7), np.int64(2**62 + 1), np.True_])
+)
 def test_a_constant_image_gives_the_constant(fill, value):
     assert (fill(np.where(MASK, value.dtype.type(0), value), MASK) == value).all()
 
@@ -176,7 +186,7 @@ def test_ten_thousand_specks(method):
     assert (inpaint(image, mask, method) - image)[mask].std() < 0.25
 
 
-@pytest.mark.parametrize("axis", [0, -1])
+@pytest.mark.parametrize("axis", mainly([0], [-1]))
 def test_channels_stay_correlated(fill, axis):
     alpha = np.full(SHAPE, 255.0)
     channels = [IMAGE, 100 - 20 * IMAGE, IMAGE + 0.2 * gaussian_field(SHAPE, seed=1), alpha]
@@ -195,7 +205,11 @@ def test_planes_are_filled_separately_with_their_own_noise(fill, settings):
     assert np.array_equal(np.moveaxis(moved, 1, 0), filled)
 
 
-def test_a_volume(fill):
+def test_a_volume(fill, settings):
+    if not METHODS[settings["method"]].volumes:
+        stack = np.stack([IMAGE, -IMAGE])
+        assert np.array_equal(fill(stack, MASK, axes=(0, 1, 2)), fill(stack, MASK))
+        return
     volume = gaussian_field((26, 36, 40), sigma=1.5)
     thin = box(volume.shape, 3, slice(2, 12), slice(2, 12))
     mask = thin | ball(volume.shape, (16, 24, 27), 7)
@@ -205,6 +219,7 @@ def test_a_volume(fill):
     assert error[thin].std() < 0.7  # only the planes above and below can tell
 
 
+@pytest.mark.repeats
 def test_grow_is_a_euclidean_dilation(settings):
     result = inpaint_stages(IMAGE, MASK, grow=3, **settings)
     assert np.array_equal(result.mask, ndi.distance_transform_edt(~MASK) <= 3)
@@ -252,6 +267,7 @@ def test_a_hole_too_large_for_memory_is_refused_before_any_work(fill, monkeypatc
     assert not events
 
 
+@pytest.mark.repeats
 def test_working_memory_follows_the_holes(settings):
     image = np.tile((100 + 20 * gaussian_field((100, 100))).astype("u1"), (60, 60))
     mask = np.zeros(image.shape, bool)
@@ -298,7 +314,7 @@ def test_an_exception_in_progress_cancels(fill):
         fill(IMAGE, MASK, progress=cancel)
 
 
-@pytest.mark.parametrize("shape", [(*SHAPE, 3), (20, 30, 30, 2)])
+@pytest.mark.parametrize("shape", mainly([(*SHAPE, 3)], [(20, 30, 30, 2)]))
 def test_every_tensor_names_its_device_and_dtype(settings, shape):
     image = gaussian_field(shape)
     mask = MASK if len(shape) == 3 else ball(shape[:3], (10, 18, 18), 7) | box(shape[:3], 1, 1, 1)

@@ -2,11 +2,16 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 
-from napari_inpaint.cli import demo
+from napari_inpaint.cli import demo, learn
 from napari_inpaint.engine.record import VERSION
 from napari_inpaint.errors import InpaintError
+
+
+def _show_warning(message: object, *details: object, **more: object) -> None:
+    print(f"napari-inpaint: warning: {message}", file=sys.stderr)
 
 
 def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:
@@ -17,11 +22,13 @@ def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     parser.set_defaults(open_viewer=open_viewer)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo,):
+    for module in (demo, learn):
         module.add_to(commands.add_parser)
     parsed = parser.parse_args(arguments)
     try:
-        return int(parsed.command(parsed))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(parsed.command(parsed))
     except (InpaintError, OSError) as error:
         print(f"napari-inpaint: {error}", file=sys.stderr)
         return 1

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
@@ -69,7 +69,7 @@ def _holes_by_plane(
             masked = points.shape[1]
         if masked == target.size:
             where = f"plane {plane}" if plane else "the image"
-            volume = ", or fill across planes by naming three axes" if plane else ""
+            volume = ", or fill across planes by naming three axes with auto" if plane else ""
             raise InpaintError(
                 f"The {'grown ' if grow else ''}mask covers all of {where} (shape {target.shape}), "
                 f"so there is nothing to learn from: leave some pixels unmasked{volume}."
@@ -110,6 +110,8 @@ def make_plan(
     grow, seed = check_count(grow, "grow"), check_count(seed, "seed")
     image = check_numbers(image, "image")
     layout = check_layout(image.shape, channel_axis, axes)
+    if not method.volumes:
+        layout = replace(layout, axes=layout.axes[-2:])
     mask = check_mask(mask, layout, "mask")
     sources = None if source is None else layout.standard_mask(check_mask(source, layout, "source"))
     limit = memory_limit()

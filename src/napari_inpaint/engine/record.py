@@ -7,22 +7,24 @@ from typing import Any
 
 from napari_inpaint.engine.crops import Job
 from napari_inpaint.engine.plan import Plan
+from napari_inpaint.methods.base import Fill
 
 VERSION = version("napari-inpaint")
 RECORD_FORMAT = 1
 
 
-def make_record(plan: Plan, device: str, filled: Sequence[tuple[Job, str]]) -> dict[str, Any]:
-    """Describe a finished run. `filled` pairs each job with the method that filled it."""
+def make_record(plan: Plan, device: str, filled: Sequence[tuple[Job, Fill]]) -> dict[str, Any]:
+    """Describe a finished run. `filled` pairs each job with how it was filled."""
     holes = [
         {
             "plane": list(job.scene.plane),
             "start": job.hole.start.tolist(),
             "stop": job.hole.stop.tolist(),
             "pixels": job.hole.pixels,
-            "method": method,
+            "method": fill.method,
+            **fill.notes,
         }
-        for job, method in filled
+        for job, fill in filled
     ]
     return {
         "format": RECORD_FORMAT,
@@ -31,7 +33,7 @@ def make_record(plan: Plan, device: str, filled: Sequence[tuple[Job, str]]) -> d
         "options": asdict(plan.options),
         "seed": plan.seed,
         "device": device,
-        "weights_checksum": None,
+        "weights_checksum": next((fill.weights_checksum for _, fill in filled), None),
         "shape": list(plan.layout.shape),
         "channel_axis": plan.layout.channel_axis,
         "axes": list(plan.layout.axes),

@@ -4,6 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -59,7 +60,7 @@ class Runner:
                 fill = self._fill(jobs, crops, torch.device("cpu"), first, last)
                 used = [str(device), "cpu"]
             self._composite(fill, jobs, crops)
-            filled += [(job, fill.method) for job in jobs]
+            filled += [(job, replace(fill, values=fill.values.new_empty(0))) for job in jobs]
         self._report(1.0, "done")
         stages = {name: self._stage(name) for name in self._declared if name in self._produced}
         mask = plan.mask

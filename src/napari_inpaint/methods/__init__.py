@@ -1,7 +1,15 @@
 """The registry of methods. Importing it does not load torch."""
 
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods import auto, kriging, smooth, texto
+from napari_inpaint.methods import (
+    auto,
+    cnn_texture,
+    kriging,
+    neural_patch,
+    smooth,
+    style_aware,
+    texto,
+)
 from napari_inpaint.methods.base import Method
 
 METHODS: dict[str, Method] = {
@@ -10,6 +18,9 @@ METHODS: dict[str, Method] = {
         auto.METHOD,
         kriging.METHOD,
         texto.METHOD,
+        cnn_texture.METHOD,
+        neural_patch.METHOD,
+        style_aware.METHOD,
         smooth.METHOD,
     )
 }

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
@@ -61,6 +61,9 @@ class Fill:
 
     values: Tensor
     method: str
+    weights_checksum: str | None = None
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    """More for the hole's entry in the record, ready for JSON."""
 
 
 Run: TypeAlias = Generator[Step, None, Fill]
@@ -99,6 +102,8 @@ class Method:
     """Bytes that one job needs at its peak."""
     separates_thin: Callable[[Any], bool] = lambda options: True
     """Whether, with these options, thin parts of the mask are to be batched jobs of their own."""
+    volumes: bool = True
+    """If false, a volume is filled plane by plane along its last two axes."""
 
 
 THIN_RADIUS = {2: 8, 3: 3}

@@ -2,8 +2,10 @@
 
 import dataclasses
 import numbers
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from inspect import get_annotations
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 from napari_inpaint.errors import InpaintError
@@ -16,6 +18,11 @@ def option(default: T, help: str, low: float | None = None, high: float | None =
     return dataclasses.field(default=default, metadata={"help": help, "low": low, "high": high})
 
 
+def path_option(default: str, help: str, picker: Literal["file", "folder"]) -> str:
+    """Declare a field that holds a path, or one of a few words. None stands for the default."""
+    return dataclasses.field(default=default, metadata={"help": help, "picker": picker})
+
+
 @dataclass(frozen=True)
 class Option:
     """One declared option."""
@@ -24,21 +31,28 @@ class Option:
     kind: type
     default: Any
     help: str
-    low: float | None
-    high: float | None
     choices: tuple[str, ...]
+    low: float | None = None
+    high: float | None = None
+    picker: str | None = None
 
     @property
     def allowed(self) -> str:
         """The allowed values, in words."""
         if self.choices:
             return " or ".join(f'"{choice}"' for choice in self.choices)
+        if self.picker:
+            return "a path"
         noun = "a whole number" if self.kind is int else "a number"
         return f"{noun} from {self.low:g} to {self.high:g}"
 
     def check(self, value: Any) -> Any:
         """Return `value` as a plain Python value, or raise if it is not allowed."""
-        if self.choices:
+        if self.picker:
+            value = self.default if value is None else value
+            valid = isinstance(value, str | os.PathLike)
+            value = os.fspath(value) if valid else value
+        elif self.choices:
             valid = isinstance(value, str) and value in self.choices
         else:
             number = numbers.Integral if self.kind is int else numbers.Real
@@ -61,7 +75,8 @@ def describe(options: type) -> list[Option]:
         choices = get_args(hint) if get_origin(hint) is Literal else ()
         kind = str if choices else hint
         declared.append(Option(field.name, kind, field.default, choices=choices, **field.metadata))
-    return declared
+    # A method's own options come before those that it inherits.
+    return sorted(declared, key=lambda item: item.name not in get_annotations(options))
 
 
 def parse(options: type[T], given: Mapping[str, object], method: str) -> T:

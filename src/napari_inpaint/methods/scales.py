@@ -109,7 +109,7 @@ class Frame:
         self.cut(result).copy_(values)
         return result
 
-    def _moved_onto(self, mask: Tensor) -> "Frame":
+    def moved_onto(self, mask: Tensor) -> "Frame":
         """Centre the box on the pixel of a mask that is nearest to its centroid."""
         points = mask[0, 0].nonzero()
         points = to_numpy(points[:: max(1, len(points) // 10_000)])
@@ -122,7 +122,7 @@ class Frame:
         """Return the box of a problem. The exemplar's box moves if too little is usable here."""
         image, known = self.cut(problem.image), self.cut(problem.known)
         displaced = problem.displaced[0] or bool(self.cut(problem.usable).sum() <= known.sum() / 4)
-        learnt = self._moved_onto(problem.usable) if displaced else self
+        learnt = self.moved_onto(problem.usable) if displaced else self
         same = problem.exemplar is problem.image and not displaced
         return replace(
             problem,

@@ -60,7 +60,7 @@ def soften_outline(image: Tensor, hole: Tensor, known: Tensor) -> Tensor:
         step = image.diff(dim=axis)
         size = squared_norm(step).sqrt()
         usual = local_mean(size, torch.logical_and(*both_ends(known, axis)).float(), 2.0)
-        excess = step * (1 - 2.8 * usual / size.clamp_min(1e-9)).clamp_min(0)
+        excess = step * (1 - 2.2 * usual / size.clamp_min(1e-9)).clamp_min(0)
         for inner, sign in ((0, 1), (1, -1)):
             change = torch.zeros_like(image)
             crossing = both_ends(hole, axis)[inner] & both_ends(known, axis)[1 - inner]
@@ -110,10 +110,14 @@ def match_contrast(
     model = model if counterpart is None else model & counterpart[1]
     if not (nearness * pooled(model.float())).any():
         return image
-    change, others = torch.zeros_like(image), None if counterpart is None else _octaves(*counterpart)
+    change, others = (
+        torch.zeros_like(image),
+        None if counterpart is None else _octaves(*counterpart),
+    )
     for band in _octaves(image, hole | known):
-        found = contrast(band, hole, 1) if others is None else contrast(next(others), model, nearness)
+        found = (
+            contrast(band, hole, 1) if others is None else contrast(next(others), model, nearness)
+        )
         ratio = (contrast(band, model, nearness) / found.clamp_min(1e-9)).clamp(0.6, 1.6)
-        gain = ratio ** (0.6 if others is None else 0.8)
-        change += band * enlarge(gain - 1, image.shape[2:], 2**halvings)
+        change += band * enlarge(ratio**0.6 - 1, image.shape[2:], 2**halvings)
     return image + vanishing(change, known)

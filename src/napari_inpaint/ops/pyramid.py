@@ -34,6 +34,17 @@ def enlarge(image: Tensor, shape: Sequence[int], factor: int = 2) -> Tensor:
     return trim(F.interpolate(image, scale_factor=factor, mode=mode), shape)
 
 
+def resize(image: Tensor, shape: Sequence[int]) -> Tensor:
+    """Resample a 2-D image to any size, without aliasing."""
+    if image.shape[2:] == tuple(shape):
+        return image
+    shrinks = any(new < old for new, old in zip(shape, image.shape[2:], strict=True))
+    if shrinks and image.device.type == "mps":  # which cannot antialias
+        return resize(image.cpu(), shape).to(image.device)
+    resized: Tensor = F.interpolate(image, tuple(shape), mode="bilinear", antialias=shrinks)
+    return resized
+
+
 def trim(image: Tensor, shape: Sequence[int]) -> Tensor:
     """Keep the first `shape` pixels of the last axes."""
     for axis, length in enumerate(shape, -len(shape)):

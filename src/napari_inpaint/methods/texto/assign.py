@@ -11,17 +11,16 @@ from torch import Tensor
 
 from napari_inpaint.methods.base import Problem
 from napari_inpaint.methods.scales import Frame
-from napari_inpaint.methods.texto.guide import FORGIVEN_LEVEL, Guide, flatness_penalty
+from napari_inpaint.methods.texto.guide import Guide, flatness_penalty
 from napari_inpaint.ops.devices import to_numpy, to_tensor
-from napari_inpaint.ops.filters import blur, dilate, local_mean, squared_norm, total
+from napari_inpaint.ops.filters import blur, dilate, squared_norm, total
 from napari_inpaint.ops.pyramid import enlarge
+from napari_inpaint.ops.seams import MISSING, one_hot, slide_seams
 from napari_inpaint.ops.transport import solve_potentials
 
 Array = NDArray[Any]
 PATCH_SIGMAS = (0.16, 0.16, 0.16, 0.08, 0.08, 0.04, 0.04)
 """The patches' size in each round, over the hole's width."""
-MISSING = 3.0
-"""The cost, in local variances, of a patch's pixel that has no source."""
 SOLVED_PATCHES, RIM_SAMPLES = 1500, 2500
 
 
@@ -141,24 +140,12 @@ def refine(mosaic: Mosaic, level: Problem) -> Mosaic:
 def settle_seams(mosaic: Mosaic, slack: float) -> Mosaic:
     """Let the seams slide, by about `slack` pixels, to where the pieces agree."""
     frame, level = mosaic.frame, mosaic.level
-    hole, known = frame.cut(level.target), frame.cut(level.known)
+    image, hole, known = (frame.cut(a) for a in (level.image, level.target, level.known))
     sources, usable = mosaic.sources()
-    sources -= FORGIVEN_LEVEL * local_mean(sources, usable.float(), 4.0)
-    image = frame.cut(level.image)
-    image = image - FORGIVEN_LEVEL * local_mean(image, known.float(), 4.0)
-    labels = mosaic.labels(usable)
-    numbers = _per_shift(torch.arange(len(sources), device=image.device), sources)
-    near = blur(((labels == numbers) & hole).float(), slack)
-    barred = 1e3 * (near < 0.05 * near.amax(0)).float() + 1e6 * (~usable).float()
-    for sigma in (2.25, 1.5, 1.5):
-        current = torch.where(hole, pick(sources, labels), image)
-        error = torch.where(usable, squared_norm(sources - current) / mosaic.variance, MISSING)
-        cost = blur(error.clamp(max=100) * (hole | known), sigma) + barred
-        labels = cost.min(0, keepdim=True).indices
+    labels = slide_seams(
+        sources, usable, mosaic.labels(usable), image, hole, known, mosaic.variance, slack
+    )
     # Outside the hole the old shares stay, to say which part of the rim belongs to which shift.
-    return replace(mosaic, shares=torch.where(hole, (labels == numbers).float(), mosaic.shares))
-
-
-def pick(stack: Tensor, labels: Tensor) -> Tensor:
-    """Take each pixel from the image of the stack that its label names."""
-    return stack.gather(0, labels.expand(1, stack.shape[1], *labels.shape[2:]))
+    return replace(
+        mosaic, shares=torch.where(hole, one_hot(labels, len(sources)).float(), mosaic.shares)
+    )

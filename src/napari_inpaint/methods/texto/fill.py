@@ -54,9 +54,8 @@ def _fill_section(problem: Problem, width: int, capacity: float) -> Generator[St
             mosaic = settle_seams(mosaic, 2 * factor / 2**depth)
         yield Step(0.5 + 0.2 * 0.5**depth, "fine")
     mosaic = mosaic.with_shifts(cover(problem, fine_frame, mosaic.shifts))
-    pasted = collage(mosaic)
-    yield Step(0.8, "fine", picture(pasted, 1))
-    return fine_frame.pasted(blend(mosaic, pasted, width), problem.image)
+    yield Step(0.8, "fine", picture(collage(mosaic), 1) if problem.wants_stages else None)
+    return fine_frame.pasted(blend(mosaic, width), problem.image)
 
 
 def fill(problem: Problem, options: TextoOptions) -> Run:

@@ -11,9 +11,7 @@ from napari_inpaint.methods.scales import Frame
 from napari_inpaint.ops.filters import blur, local_mean, space_axes, squared_norm, weighted_mean
 from napari_inpaint.ops.membrane import membrane
 from napari_inpaint.ops.pyramid import extend, halve
-
-FORGIVEN_LEVEL = 0.3
-"""The share of a difference in local brightness that is ignored, since healing removes it."""
+from napari_inpaint.ops.seams import FORGIVEN_LEVEL
 
 
 @dataclass(frozen=True)

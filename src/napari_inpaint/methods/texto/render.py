@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from napari_inpaint.methods.texto.assign import Mosaic, pick
-from napari_inpaint.ops.blending import heal, match_contrast, soften_outline
-from napari_inpaint.ops.filters import both_ends, space_axes
+from napari_inpaint.methods.texto.assign import Mosaic
+from napari_inpaint.ops.blending import match_contrast, soften_outline
+from napari_inpaint.ops.seams import pick, stitch
 
 SMALL_HOLE = 200
 """Up to this width a fill is a small sample, whose contrast is better taken from its rim."""
@@ -18,24 +18,13 @@ def collage(mosaic: Mosaic) -> Tensor:
     return torch.where(hole, pick(sources, mosaic.labels(usable)), image)
 
 
-def blend(mosaic: Mosaic, pasted: Tensor, width: float) -> Tensor:
-    """Give every step in the collage the size that it has where its pixels came from."""
+def blend(mosaic: Mosaic, width: float) -> Tensor:
+    """Return the frame with the pieces joined, and their contrast matched to the rim."""
     level, frame = mosaic.level, mosaic.frame
-    hole, known = frame.cut(level.target), frame.cut(level.known)
+    image, hole, known = (frame.cut(a) for a in (level.image, level.target, level.known))
     sources, usable = mosaic.sources()
-    labels, steps = mosaic.labels(usable), []
-    for axis in space_axes(pasted):
-        (before, after), measured = (
-            both_ends(sources, axis),
-            torch.logical_and(*both_ends(usable, axis)),
-        )
-        summed, count = torch.zeros_like(before[:1]), torch.zeros_like(before[:1, :1])
-        for label, inside in zip(both_ends(labels, axis), both_ends(hole, axis), strict=True):
-            weight = pick(measured, label) & inside
-            summed += (pick(after, label) - pick(before, label)) * weight
-            count += weight
-        steps.append(summed / count.clamp_min(1))
-    healed = heal(pasted, steps, hole, known, width / 4)
+    labels = mosaic.labels(usable)
+    healed = stitch(sources, usable, labels, image, hole, known, width / 4)
     if not level.displaced[0]:  # otherwise the texture is meant to differ from its surroundings
         counterpart = (pick(sources, labels), pick(usable, labels)) if width > SMALL_HOLE else None
         healed = match_contrast(healed, hole, known, frame.cut(level.usable), width, counterpart)

@@ -1,0 +1,1 @@
+"""Learn from folders of pictures. Importing this does not load torch."""

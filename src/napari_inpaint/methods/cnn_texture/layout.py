@@ -1,0 +1,67 @@
+"""Where the patches and the global window lie."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from math import ceil, log2
+
+import numpy as np
+from torch import Tensor
+
+from napari_inpaint.methods.scales import Frame
+
+PATCH = 256
+OVERLAP = PATCH // 4
+MARGIN = 24
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A patch, and its overlap with the earlier ones above and to the left."""
+
+    frame: Frame
+    top: int
+    left: int
+
+
+def choose_poolings(hole: Frame) -> int:
+    """Return the Q at which the hole and its boundary fit in the global branch's input."""
+    return max(1, ceil(log2(2 * max(hole.shape) / PATCH)))
+
+
+def _spans(
+    start: int, stop: int, limit: int, align: int, published: bool
+) -> Iterator[tuple[int, int]]:
+    margin = OVERLAP if published else MARGIN
+    first, last = max(start - margin, 0) // align * align, min(stop + MARGIN, limit)
+    count = max(1, ceil((last - first - OVERLAP) / (PATCH - OVERLAP)))
+    # The default shrinks its patches to what the hole needs.
+    size = PATCH if published else (last - first + (count - 1) * OVERLAP) / count
+    size = ceil(size / align) * align
+    for number in range(count):
+        begin = first + number * (size - OVERLAP)
+        begin = min(begin, max(-(-(limit - size) // align) * align, 0))
+        yield begin, min(begin + size, limit)
+
+
+def lay_patches(target: Tensor, poolings: int, published: bool) -> list[Patch]:
+    """Cover the hole in raster order, with patches that start on the pooled grid."""
+    hole, lines = Frame.around(target, 0), []
+    for start, stop, limit in zip(hole.start, hole.stop, target.shape[2:], strict=True):
+        spans = sorted(set(_spans(int(start), int(stop), limit, 2**poolings, published)))
+        ends = [0, *(end for _, end in spans)]
+        lines.append([(a, b, max(end - a, 0)) for (a, b), end in zip(spans, ends, strict=False)])
+    patches = [
+        Patch(Frame(np.array([y, x]), np.array([bottom, right])), top, left)
+        for (y, bottom, top), (x, right, left) in product(*lines)
+    ]
+    return [patch for patch in patches if patch.frame.cut(target).any()]
+
+
+def global_window(pooled_target: Tensor, published: bool) -> Frame:
+    """Frame the pooled hole and its boundary."""
+    hole = Frame.around(pooled_target, 0)
+    spare = (PATCH - max(hole.shape)) // 2
+    return hole.widened(
+        max(spare if published else min(spare, max(hole.shape) // 4), 8), pooled_target
+    )

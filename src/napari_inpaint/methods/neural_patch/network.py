@@ -1,0 +1,87 @@
+"""The context encoder, its discriminator, and their checkpoints."""
+
+from collections import OrderedDict
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.ops.checkpoints import initialised, load_checkpoint, restore
+
+SIDE, CENTRE = 128, 64
+MIDDLE = (
+    ...,
+    slice((SIDE - CENTRE) // 2, (SIDE + CENTRE) // 2),
+    slice((SIDE - CENTRE) // 2, (SIDE + CENTRE) // 2),
+)
+KIND = "content network"
+
+
+def _halving(widths: list[int]) -> list[nn.Module]:
+    pairs = pairwise(widths)
+    return [layer for a, b in pairs for layer in (nn.Conv2d(a, b, 4, 2, 1), nn.ELU())]
+
+
+def context_encoder(width: int) -> nn.Module:
+    """Return the network from 128 px, with a blank middle, to that middle. The paper's width is 64."""
+    deepest, code = 8 * width, 32 * width
+    doubling = [
+        layer
+        for a, b in pairwise([deepest, 4 * width, 2 * width, width, 3])
+        for layer in (nn.ELU(), nn.ConvTranspose2d(a, b, 4, 2, 1))
+    ]
+    bottleneck = [
+        nn.Flatten(),
+        nn.Linear(16 * deepest, code),
+        nn.ELU(),
+        nn.Linear(code, 16 * deepest),
+    ]
+    return nn.Sequential(
+        OrderedDict(
+            encoder=nn.Sequential(*_halving([3, width, width, 2 * width, 4 * width, deepest])),
+            bottleneck=nn.Sequential(*bottleneck, nn.Unflatten(1, (deepest, 4, 4))),
+            decoder=nn.Sequential(*doubling),
+        )
+    )
+
+
+def discriminator(width: int) -> nn.Module:
+    """Return the network that gives the log-odds that a 64 px middle is real."""
+    widths = [3, width, 2 * width, 4 * width, 8 * width]
+    return nn.Sequential(*_halving(widths), nn.Flatten(), nn.Linear(16 * widths[-1], 1))
+
+
+def context_statistics(images: Tensor, known: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Return what the network is shown, and the mean and spread that were taken out of it.
+
+    With those gone any bit depth will do, and the blank middle is the mean colour.
+    """
+    context = known.to(images.dtype)
+    context[MIDDLE] = 0
+    count = context.sum((2, 3), keepdim=True).clamp_min(1)
+    mean = (images * context).sum((2, 3), keepdim=True) / count
+    centred = (images - mean) * context
+    spread = (centred.square().sum((1, 2, 3), keepdim=True) / (3 * count)).sqrt() + 0.02
+    return centred / spread, mean, spread
+
+
+def width_of(checkpoint: dict[str, Any], path: Path) -> int:
+    """Return a checkpoint's width, checked against its weights."""
+    first = checkpoint.get("network", {}).get("encoder.0.weight")
+    if not isinstance(first, Tensor) or checkpoint.get("width") != len(first):
+        raise InpaintError(f"{path} is damaged: train it again.")
+    return len(first)
+
+
+def load_network(path: Path, device: torch.device) -> nn.Module:
+    """Load a trained context encoder."""
+    checkpoint = load_checkpoint(path, KIND)
+    if not checkpoint.get("step"):
+        raise InpaintError(f"{path} has not been trained yet: run train-content on it again.")
+    width = width_of(checkpoint, path)
+    network = initialised(lambda: context_encoder(width), None, device)
+    restore(network, checkpoint["network"], path)
+    return network.eval()

@@ -1,0 +1,99 @@
+"""Train a context encoder on random crops."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from napari_inpaint.methods.neural_patch.network import (
+    MIDDLE,
+    SIDE,
+    context_encoder,
+    context_statistics,
+    discriminator,
+)
+from napari_inpaint.ops.checkpoints import initialised
+from napari_inpaint.ops.pyramid import resize
+
+L2_WEIGHT = 0.999
+BATCH = 16
+
+
+@dataclass(frozen=True)
+class Example:
+    """A picture to take crops from: three colours, then a channel that is 1 where it is usable."""
+
+    pixels: Tensor
+    sides: tuple[int, int]
+    """The least and greatest size of a crop."""
+
+
+def draw_batch(examples: Sequence[Example], rng: np.random.Generator, size: int = BATCH) -> Tensor:
+    """Return randomly placed, scaled, mirrored and tinted crops, (size, 4, 128, 128)."""
+    crops = []
+    for number in rng.integers(len(examples), size=size):
+        pixels, sides = examples[number].pixels, examples[number].sides
+        side = min(round(np.exp(rng.uniform(*np.log(sides)))), *pixels.shape[2:])
+        for _ in range(8):  # look for a middle that there is something to learn from
+            y, x = (int(rng.integers(n - side + 1)) for n in pixels.shape[2:])
+            crop = pixels[..., y : y + side, x : x + side]
+            if crop[0, 3, side // 2, side // 2] > 0:
+                break
+        crop = resize(crop.float(), (SIDE, SIDE)).flip(
+            [axis for axis in (2, 3) if rng.random() < 0.5]
+        )
+        crops.append(crop * crop.new_tensor([*rng.uniform(0.85, 1.15, 3), 1]).view(1, 4, 1, 1))
+    return torch.cat(crops)
+
+
+class Trainer:
+    """A context encoder, its discriminator, and their optimisers."""
+
+    def __init__(self, width: int, rng: np.random.Generator, device: torch.device) -> None:
+        self.device = device
+        self.network = initialised(lambda: context_encoder(width), rng, device)
+        self.critic = initialised(lambda: discriminator(width), rng, device)
+        rate = 2e-3 / width**0.5
+        self.parts: dict[str, Any] = {
+            "network": self.network,
+            "discriminator": self.critic,
+            "network_optimiser": torch.optim.Adam(self.network.parameters(), rate, (0.8, 0.99)),
+            "discriminator_optimiser": torch.optim.Adam(
+                self.critic.parameters(), rate / 5, (0.5, 0.99)
+            ),
+        }
+
+    def _middles(self, batch: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the guessed and real middles, in units of their context."""
+        images, usable = batch.to(self.device).split([3, 1], 1)
+        usable = usable > 0.99
+        shown, mean, spread = context_statistics(images, usable)
+        real = ((images[MIDDLE] - mean) / spread).clamp(-4, 4)
+        return self.network(shown) * usable[MIDDLE], real * usable[MIDDLE]
+
+    def _update(self, name: str, loss: Tensor) -> None:
+        self.parts[f"{name}_optimiser"].zero_grad()
+        loss.backward(inputs=list(self.parts[name].parameters()))
+        torch.nn.utils.clip_grad_norm_(self.parts[name].parameters(), 1.0)
+        self.parts[f"{name}_optimiser"].step()
+
+    def step(self, batch: Tensor) -> float:
+        """Train both networks on one batch, and return the squared error."""
+        with torch.enable_grad():
+            fake, real = self._middles(batch)
+            odds = self.critic(torch.cat([real, fake.detach()])).split(len(real))
+            self._update("discriminator", F.softplus(-odds[0]).mean() + F.softplus(odds[1]).mean())
+            error = F.mse_loss(fake, real)
+            fooled = F.softplus(-self.critic(fake)).mean()
+            self._update("network", L2_WEIGHT * error + (1 - L2_WEIGHT) * fooled)
+        return float(error.detach())
+
+    def relative_error(self, batch: Tensor) -> float:
+        """Return the squared error over that of filling with the mean colour."""
+        with torch.no_grad():
+            fake, real = self._middles(batch)
+            return float(F.mse_loss(fake, real) / real.square().mean().clamp_min(1e-12))

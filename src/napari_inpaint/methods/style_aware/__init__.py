@@ -1,0 +1,55 @@
+"""Completion from a collection of pictures, after Gilbert, Collomosse, Jin and Price."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from napari_inpaint.methods import texto
+from napari_inpaint.methods.base import Demand, Method, Problem, Run, Stage
+from napari_inpaint.methods.options import option, path_option
+from napari_inpaint.methods.vgg_options import VggOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class StyleAwareOptions(VggOptions):
+    """The options of `style_aware`."""
+
+    preset: Literal["default", "paper"] = option(
+        "default", "The default borrows only what fits better than a texto fill does."
+    )
+    collection: str = path_option(
+        "",
+        "A folder of pictures to borrow from, or an index of one. If empty: this image.",
+        "folder",
+    )
+    embeddings: str = path_option(
+        "", "A checkpoint from train-embeddings. An index brings its own.", "file"
+    )
+    terms: Literal["baseline", "structure", "style", "stylisation"] = option(
+        "stylisation", "The last of the method's four parts to use. Each adds to those before it."
+    )
+    iterations: int = option(
+        0, "Adam steps of stylisation. 0 takes the preset's: 6, or 50 for paper.", 0, 5000
+    )
+
+
+def _run(problem: Problem, options: StyleAwareOptions) -> Run:
+    from napari_inpaint.methods.style_aware.fill import fill
+
+    return fill(problem, options)
+
+
+def _memory(demand: Demand) -> float:
+    return texto.METHOD.memory(demand) + 8e8 + 5000 * demand.pixels
+
+
+METHOD = Method(
+    name="style_aware",
+    summary="Borrows content from your other pictures, and restyles it to match. Slow.",
+    options=StyleAwareOptions,
+    stages=(Stage("coarse"), Stage("selected"), Stage("fine")),
+    run=_run,
+    margin=lambda extent, thin: max(300, texto.METHOD.margin(extent, thin)),
+    memory=_memory,
+    separates_thin=lambda options: False,
+    volumes=False,
+)

@@ -1,0 +1,118 @@
+"""The structure and style embeddings: linear heads on pooled VGG activations."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from numpy.typing import NDArray
+from torch import Tensor
+
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.ops.checkpoints import load_checkpoint
+from napari_inpaint.ops.devices import to_numpy, to_tensor
+from napari_inpaint.ops.pyramid import resize
+from napari_inpaint.ops.vgg import Features, Vgg, stride
+
+STRUCTURE_LAYER = "relu4_2"
+STYLE_LAYERS = ("relu1_1", "relu2_1", "relu3_1")
+LAYERS = (*STYLE_LAYERS, STRUCTURE_LAYER)
+SIZE, WHOLE_SIDE = 128, 224
+PATCH_SIDES = (160, 120, 80, 40)
+INPUTS = {"structure": 512, **{f"style{side}": 896 for side in ("", *PATCH_SIDES)}}
+KIND = "embeddings"
+Heads = dict[str, NDArray[Any]]
+"""For each name in `INPUTS`, a matrix of (inputs + 1, 128), whose last row is a bias."""
+
+
+@cache
+def untrained_heads() -> Heads:
+    """Return fixed projections, which keep distances roughly as they are.
+
+    Indexes depend on them, so they come from a hash and not from a generator that may change.
+    """
+    heads = {}
+    for name, inputs in INPUTS.items():
+        bits = hashlib.shake_128(name[:5].encode()).digest(inputs * SIZE // 8)
+        signs = 2 * np.unpackbits(np.frombuffer(bits, np.uint8)).astype(np.float32) - 1
+        heads[name] = np.pad(signs.reshape(inputs, SIZE) / SIZE**0.5, ((0, 1), (0, 0)))
+    return heads
+
+
+def load_heads(path: str, vgg: Vgg) -> Heads:
+    """Return the heads in a checkpoint, or the untrained ones for no path."""
+    if not path:
+        return untrained_heads()
+    checkpoint = load_checkpoint(Path(path).expanduser(), KIND)
+    if checkpoint.get("vgg") != vgg.checksum:
+        raise InpaintError(f"{path} was trained on other VGG weights: use those, or train again.")
+    heads = checkpoint.get("heads", {})
+    if any(getattr(heads.get(name), "shape", None) != (n + 1, SIZE) for name, n in INPUTS.items()):
+        raise InpaintError(f"{path} is damaged: train it again.")
+    return {name: to_numpy(heads[name]) for name in INPUTS}
+
+
+def _shape_of(values: Tensor) -> Tensor:
+    """Keep the pattern across maps, and drop the overall level."""
+    roots = (values + 1e-4).sqrt()
+    return F.normalize(roots - roots.mean(-1, keepdim=True), dim=-1)
+
+
+def _average(maps: Tensor, regions: Tensor, layer: str) -> Tensor:
+    weights = F.avg_pool2d(regions, stride(layer), ceil_mode=True).flatten(1) + 1e-9
+    return (weights / weights.sum(1, keepdim=True)) @ maps.flatten(2).mT
+
+
+def pooled_structure(features: Features, regions: Tensor) -> Tensor:
+    """Return deep activations averaged over `regions`, (regions, 1, *space): (images, regions, 512)."""
+    return _shape_of(_average(features[STRUCTURE_LAYER], regions, STRUCTURE_LAYER))
+
+
+def pooled_style(features: Features, regions: Tensor) -> Tensor:
+    """Return the means and deviations of early maps over `regions`: (images, regions, 896)."""
+    parts = []
+    for layer in STYLE_LAYERS:
+        mean, square = (
+            _average(maps, regions, layer) for maps in (features[layer], features[layer].square())
+        )
+        parts += [_shape_of(mean), _shape_of(((square - mean.square()).clamp_min(0) + 1e-6).sqrt())]
+    return torch.cat(parts, -1) / len(parts) ** 0.5
+
+
+def project(pooled: Tensor, head: Tensor) -> Tensor:
+    """Apply a head, giving unit vectors."""
+    return F.normalize(pooled @ head[:-1] + head[-1], dim=-1)
+
+
+def whole_view(rgb: Tensor) -> Tensor:
+    """Resize a picture to the area of 224 x 224 pixels."""
+    zoom = WHOLE_SIDE / rgb[0, 0].numel() ** 0.5
+    return resize(rgb, [min(max(round(zoom * n), 16), 4 * WHOLE_SIDE) for n in rgb.shape[2:]])
+
+
+@dataclass(frozen=True)
+class Embedder:
+    """A network and its heads."""
+
+    vgg: Vgg
+    heads: Heads
+
+    def structure(self, features: Features, regions: Tensor) -> Tensor:
+        """Embed the structure of regions: (images, regions, 128)."""
+        head = to_tensor(self.heads["structure"], regions.device)
+        return project(pooled_structure(features, regions), head)
+
+    def style(self, features: Features, regions: Tensor, side: int | None = None) -> Tensor:
+        """Embed the style of regions, as patches of one of `PATCH_SIDES` or as whole pictures."""
+        head = to_tensor(self.heads[f"style{side or ''}"], regions.device)
+        return project(pooled_style(features, regions), head)
+
+    def descriptor(self, rgb: Tensor, known: Tensor) -> NDArray[Any]:
+        """Return the 256 numbers that a picture is retrieved by."""
+        features, region = self.vgg(whole_view(rgb), LAYERS), whole_view(known.float())
+        parts = [self.structure(features, region), self.style(features, region)]
+        return to_numpy(torch.cat(parts, -1)[0, 0])

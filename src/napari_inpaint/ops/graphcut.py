@@ -1,0 +1,77 @@
+"""Minimise a Markov random field by expansion moves (Boykov, Veksler and Zabih)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+Array = NDArray[Any]
+# SciPy's maximum flow works in 32-bit integers, and its sums must fit too.
+CAPACITY_SUM = 2**30
+
+
+def energy(unary: Array, edges: Array, pairwise: Array, labels: Array) -> float:
+    """Return the cost of a labelling. See `expand` for the arguments."""
+    between = pairwise[np.arange(len(edges)), labels[edges[:, 0]], labels[edges[:, 1]]]
+    return float(unary[np.arange(len(labels)), labels].sum(dtype=float) + between.sum(dtype=float))
+
+
+def _minimum_cut(gain: Array, edges: Array, penalty: Array) -> Array:
+    """Pick nodes to minimise penalties, paid when only an edge's second is picked, less gains."""
+    count = len(gain)
+    source, sink, nodes = count, count + 1, np.arange(count)
+    tails = np.concatenate([edges[:, 0], np.where(gain > 0, nodes, source)])
+    heads = np.concatenate([edges[:, 1], np.where(gain > 0, sink, nodes)])
+    capacity = np.concatenate([penalty, np.abs(gain)])
+    capacity = (capacity * (CAPACITY_SUM / max(capacity.sum(), 1e-30))).astype(np.int32)
+    graph = csr_array((capacity, (tails, heads)), shape=(count + 2, count + 2))
+    residual = (graph - maximum_flow(graph, source, sink).flow) > 0
+    picked = np.zeros(count + 2, bool)
+    picked[breadth_first_order(residual.T.tocsr(), sink, return_predecessors=False)] = True
+    return picked[:count]
+
+
+def _expansion(unary: Array, edges: Array, pairwise: Array, labels: Array, label: int) -> Array:
+    free = np.isfinite(unary[:, label]) & (labels != label)
+    moved = np.where(free, label, labels)
+    rows = np.flatnonzero(free[edges].any(1))
+    first, second = edges[rows].T
+    neither, only_second, only_first, both = (
+        pairwise[rows, a[first], b[second]].astype(float)
+        for a in (labels, moved)
+        for b in (labels, moved)
+    )
+    nodes = np.arange(len(labels))
+    gain = unary[nodes, labels].astype(float) - unary[nodes, moved]
+    gain -= np.bincount(first, only_first - neither, len(labels))
+    gain -= np.bincount(second, both - only_first, len(labels))
+    inner = free[first] & free[second]
+    # A cost that is not a metric can make this negative. The move is checked afterwards.
+    penalty = (only_second + only_first - neither - both)[inner].clip(0)
+    if (gain[free] > 0).any():
+        number = np.cumsum(free) - 1
+        free[free] = _minimum_cut(gain[free], number[edges[rows[inner]]], penalty)
+        return np.where(free, label, labels)
+    return labels
+
+
+def expand(
+    unary: Array, edges: Array, pairwise: Array, labels: Array, rounds: int
+) -> Iterator[Array]:
+    """Improve `labels`, yielding the best so far after every move.
+
+    `unary` is (nodes, labels), and infinite where a label is forbidden; the first `labels` must
+    be allowed. `edges` is (edges, 2), and `pairwise` is (edges, labels, labels).
+    """
+    lowest, count, idle = energy(unary, edges, pairwise, labels), unary.shape[1], 0
+    for move in range(rounds * count):
+        tried = _expansion(unary, edges, pairwise, labels, move % count)
+        cost, idle = energy(unary, edges, pairwise, tried), idle + 1
+        if cost < lowest:
+            labels, lowest, idle = tried, cost, 0
+        yield labels
+        if idle >= count:
+            return

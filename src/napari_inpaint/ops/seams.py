@@ -1,0 +1,68 @@
+"""Join aligned images along seams. A stack is (images, channels, *space), and labels pick from it."""
+
+import torch
+from torch import Tensor
+
+from napari_inpaint.ops.blending import heal
+from napari_inpaint.ops.filters import blur, both_ends, local_mean, space_axes, squared_norm
+
+FORGIVEN_LEVEL = 0.3
+"""The share of a difference in local brightness that is ignored, since healing removes it."""
+MISSING = 3.0
+"""The cost, in local variances, of a pixel that has no source."""
+
+
+def pick(stack: Tensor, labels: Tensor) -> Tensor:
+    """Take each pixel from the image of the stack that its label names."""
+    return stack.gather(0, labels.expand(1, stack.shape[1], *labels.shape[2:]))
+
+
+def one_hot(labels: Tensor, count: int) -> Tensor:
+    """Return a mask for each label, as a stack."""
+    return labels == torch.arange(count, device=labels.device).view(-1, *[1] * (labels.ndim - 1))
+
+
+def slide_seams(
+    stack: Tensor,
+    usable: Tensor,
+    labels: Tensor,
+    image: Tensor,
+    hole: Tensor,
+    known: Tensor,
+    variance: Tensor | float,
+    slack: float,
+) -> Tensor:
+    """Return labels whose seams have slid, by about `slack` pixels, to where the images agree."""
+    stack = stack - FORGIVEN_LEVEL * local_mean(stack, usable.float(), 4.0)
+    image = image - FORGIVEN_LEVEL * local_mean(image, known.float(), 4.0)
+    near = blur((one_hot(labels, len(stack)) & hole).float(), slack)
+    barred = 1e3 * (near < 0.05 * near.amax(0)).float() + 1e6 * (~usable).float()
+    for sigma in (2.25, 1.5, 1.5):
+        current = torch.where(hole, pick(stack, labels), image)
+        error = torch.where(usable, squared_norm(stack - current) / variance, MISSING)
+        cost = blur(error.clamp(max=100) * (hole | known), sigma) + barred
+        labels = cost.min(0, keepdim=True).indices
+    return labels
+
+
+def stitch(
+    stack: Tensor,
+    usable: Tensor,
+    labels: Tensor,
+    image: Tensor,
+    hole: Tensor,
+    known: Tensor,
+    reach: float,
+) -> Tensor:
+    """Composite in the gradient domain: every step gets the size it has in its own image."""
+    steps = []
+    for axis in space_axes(image):
+        before, after = both_ends(stack, axis)
+        measured = torch.logical_and(*both_ends(usable, axis))
+        summed, count = torch.zeros_like(before[:1]), torch.zeros_like(before[:1, :1])
+        for label, inside in zip(both_ends(labels, axis), both_ends(hole, axis), strict=True):
+            weight = pick(measured, label) & inside
+            summed += (pick(after, label) - pick(before, label)) * weight
+            count += weight
+        steps.append(summed / count.clamp_min(1))
+    return heal(torch.where(hole, pick(stack, labels), image), steps, hole, known, reach)

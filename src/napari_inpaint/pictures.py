@@ -1,0 +1,80 @@
+"""Read folders of example pictures, for training and for collections.
+
+Unlike `io`, this keeps nothing but the look: one plane, three colours, and unit contrast.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_inpaint.errors import InpaintError
+
+SUFFIXES = frozenset([".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".npy"])
+SMALLEST = 16
+MOST_VALUES = 1 << 29
+
+
+def find_pictures(folder: Path) -> list[Path]:
+    """List the pictures in a folder and those below it, leaving out hidden ones."""
+    if not folder.is_dir():
+        raise InpaintError(f"{folder} is not a folder.")
+    found = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix.lower() in SUFFIXES
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+        and path.is_file()
+    ]
+    if not found:
+        raise InpaintError(f"{folder} has no pictures ({', '.join(sorted(SUFFIXES))}).")
+    return found
+
+
+def _decode(path: Path) -> NDArray[Any]:
+    suffix = path.suffix.lower()
+    if suffix == ".npy":
+        return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+    if suffix in (".tif", ".tiff"):
+        import tifffile
+
+        with tifffile.TiffFile(path) as tiff:
+            if tiff.series[0].size > MOST_VALUES:
+                raise ValueError(f"it has more than {MOST_VALUES:,} values")
+            if tiff.pages.first.photometric == tifffile.PHOTOMETRIC.PALETTE:
+                return np.asarray(tiff.pages.first.colormap).T[tiff.pages.first.asarray()]
+            return np.asarray(tiff.asarray())
+    from PIL import Image, ImageOps
+
+    with Image.open(path) as opened:
+        upright = ImageOps.exif_transpose(opened)
+        return np.asarray(upright if upright.mode[0] in "IF" else upright.convert("RGB"))
+
+
+def read_picture(path: Path) -> NDArray[Any]:
+    """Return a picture as (rows, columns, 3), in its own dtype. A stack gives its middle plane."""
+    try:
+        pixels = _decode(path).squeeze()
+    except Exception as error:  # each decoder has its own types
+        raise InpaintError(f"{path} cannot be read: {error}") from error
+    while pixels.ndim > 3:
+        pixels = pixels[len(pixels) // 2]
+    if pixels.ndim == 3 and pixels.shape[2] > 4:
+        pixels = np.moveaxis(pixels, 0, -1) if len(pixels) == 3 else pixels[len(pixels) // 2]
+    if pixels.ndim < 2 or min(pixels.shape[:2]) < SMALLEST or pixels.dtype.kind not in "biuf":
+        raise InpaintError(f"{path} is not a picture of at least {SMALLEST} x {SMALLEST} pixels.")
+    pixels = np.atleast_3d(pixels)
+    return pixels[..., :3] if pixels.shape[2] >= 3 else pixels[..., [0, 0, 0]]
+
+
+def normalise_picture(pixels: NDArray[Any]) -> NDArray[np.float32]:
+    """Scale each channel as the engine scales a crop, and put the channels first."""
+    step = max(1, min(pixels.shape[:2]) // 128)
+    sample = pixels[::step, ::step].reshape(-1, 3).astype(float)
+    sample = sample[np.isfinite(sample).all(1)]
+    low, middle, high = np.percentile(sample, [5, 50, 95], 0) if len(sample) else np.zeros((3, 3))
+    scale = np.maximum(high - middle, middle - low)
+    scale = np.where(scale > 0, scale, np.ptp(sample, 0) if len(sample) else 0)
+    channels = [(pixels[..., c] - middle[c]) / (scale[c] or 1) for c in range(3)]
+    return np.stack([np.nan_to_num(c).clip(-12, 12).astype(np.float32) for c in channels])

@@ -1,0 +1,45 @@
+import os
+
+import pytest
+import torch
+from vgg16 import vgg16_file
+
+from napari_inpaint.methods import METHODS
+from napari_inpaint.methods.vgg_options import VggOptions
+from napari_inpaint.ops.vgg import load_vgg
+
+if workers := os.environ.get("PYTEST_XDIST_WORKER_COUNT"):
+    torch.set_num_threads(max(1, (os.cpu_count() or 1) // int(workers)))
+
+
+def pytest_collection_modifyitems(items):
+    def is_spared(item):
+        variant = getattr(item, "callspec", None) and item.callspec.params.get("settings")
+        slow = variant and issubclass(METHODS[variant[0]].options, VggOptions)
+        return slow and item.get_closest_marker("repeats")
+
+    items[:] = [item for item in items if not is_spared(item)]
+
+
+@pytest.fixture(autouse=True)
+def private_caches(monkeypatch, tmp_path):
+    """Keep the tests out of the user's caches, and off the network."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.delenv("TORCH_HOME", raising=False)
+    monkeypatch.delenv("NAPARI_INPAINT_VGG", raising=False)
+    monkeypatch.setattr("napari_inpaint.ops.weights.URL", (tmp_path / "vgg19-0.pth").as_uri())
+
+
+@pytest.fixture(scope="session")
+def vgg_file():
+    return str(vgg16_file())
+
+
+@pytest.fixture
+def real_weights(monkeypatch, private_caches, vgg_file):
+    monkeypatch.setenv("NAPARI_INPAINT_VGG", vgg_file)
+
+
+@pytest.fixture(scope="session")
+def vgg():
+    return load_vgg(vgg16_file(), torch.device("cpu"), torch.float32)
