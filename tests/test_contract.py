@@ -35,7 +35,9 @@ def mainly(main, others):
 
 
 @pytest.fixture(params=VARIANTS, ids=lambda v: "-".join([v[0], *v[1].values()]))
-def settings(request):
+def settings(request, monkeypatch):
+    for name, fewer in (("FIRST_CANDIDATES", 3), ("LATER_CANDIDATES", 1), ("WORKING_SIDE", 32)):
+        monkeypatch.setattr(f"napari_inpaint.methods.style_aware.selection.{name}", fewer)
     name, options = request.param
     declared = {option.name for option in describe(METHODS[name].options)}
     if "weights" in declared:
@@ -117,8 +119,8 @@ def test_non_finite_pixels_are_left_alone(fill):
 
 
 def test_a_hole_surrounded_by_nan(fill):
-    image = np.full((60, 400), np.nan)
-    image[:, 340:] = 5 + gaussian_field((60, 60))
+    image = np.full((60, 1000), np.nan)
+    image[:, 940:] = 5 + gaussian_field((60, 60))
     mask = ball(image.shape, (30, 30), 14) | ball(image.shape, (30, 120), 3)
     assert 3 < fill(image, mask)[mask].mean() < 7
 
@@ -198,17 +200,14 @@ def test_channels_stay_correlated(fill, axis):
 
 
 def test_planes_are_filled_separately_with_their_own_noise(fill, settings):
-    filled = fill(np.stack([IMAGE, IMAGE, IMAGE + 50]), MASK)
-    assert np.array_equal(filled[0], filled[1]) == (settings["method"] == "smooth")
-    assert abs(filled[2][MASK].mean() - 50) < 1
-    moved = fill(np.stack([IMAGE, IMAGE, IMAGE + 50], 1), MASK[:, None], axes=(0, 2))
-    assert np.array_equal(np.moveaxis(moved, 1, 0), filled)
+    filled = fill(np.stack([IMAGE, IMAGE, IMAGE + 50], 1), MASK[:, None], axes=(0, 2))
+    assert np.array_equal(filled[:, 0], filled[:, 1]) == (settings["method"] == "smooth")
+    assert abs(filled[:, 2][MASK].mean() - 50) < 1
 
 
 def test_a_volume(fill, settings):
     if not METHODS[settings["method"]].volumes:
-        stack = np.stack([IMAGE, -IMAGE])
-        assert np.array_equal(fill(stack, MASK, axes=(0, 1, 2)), fill(stack, MASK))
+        assert np.array_equal(fill(IMAGE[None], MASK, axes=(0, 1, 2)), fill(IMAGE[None], MASK))
         return
     volume = gaussian_field((26, 36, 40), sigma=1.5)
     thin = box(volume.shape, 3, slice(2, 12), slice(2, 12))

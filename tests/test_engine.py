@@ -120,11 +120,11 @@ def test_out_of_gpu_memory_falls_back_to_the_cpu_with_a_warning(monkeypatch):
         return method.run(problem, options)
 
     monkeypatch.setitem(METHODS, "kriging", replace(method, run=run))
-    monkeypatch.setattr("napari_inpaint.engine.run.choose_device", lambda _: torch.device("meta"))
+    monkeypatch.setattr("napari_inpaint.engine.batch.choose_device", lambda _: torch.device("meta"))
     with pytest.warns(RuntimeWarning, match="on the CPU instead"):
         result = inpaint_stages(image, mask, "kriging")
     assert np.array_equal(result.image, expected)
-    assert result.record["device"] == "meta+cpu"
+    assert result.record["device"] == "cpu"
 
 
 def test_noise_is_white_normal_and_tied_to_the_place():

@@ -7,10 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fields import ball, gaussian_field
-from npe2 import PluginManifest
+from PIL import Image
 from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
+from skimage import data
 
 from napari_inpaint import inpaint
+from napari_inpaint.cli import run as run_command
 from napari_inpaint.methods import METHODS
 from napari_inpaint.methods.base import Step
 from napari_inpaint.samples import SAMPLES
@@ -21,34 +24,9 @@ STAGES = ["cells kriging", "cells innovation", "cells uncertainty"]
 
 
 @pytest.fixture
-def viewer(make_napari_viewer):
-    return make_napari_viewer()
-
-
-@pytest.fixture
-def panel(viewer, npe2pm):
-    npe2pm.register(PluginManifest.from_distribution("napari-inpaint"))
-    return viewer.window.add_plugin_dock_widget("napari-inpaint", "Inpaint")[1]
-
-
-@pytest.fixture
 def painted(viewer, panel):
     viewer.add_image(IMAGE.copy(), name="cells")
     return viewer.add_labels(HOLE.astype("u1"), name="mask")
-
-
-@pytest.fixture
-def finish(qtbot, panel):
-    return lambda: qtbot.waitUntil(panel.run_button.isEnabled, timeout=120_000)
-
-
-@pytest.fixture
-def run(qtbot, panel, finish):
-    def click_and_wait():
-        qtbot.mouseClick(panel.run_button, Qt.MouseButton.LeftButton)
-        finish()
-
-    return click_and_wait
 
 
 @pytest.fixture
@@ -86,7 +64,7 @@ def test_paint_click_and_get_layers(viewer, panel, run):
     panel.seed.setValue(3)
     run()
 
-    assert names(viewer) == ["cells", "cells mask", *STAGES, "cells inpainted"]
+    assert names(viewer) == ["cells", "cells mask", *STAGES, "cells synthetic", "cells inpainted"]
     result = viewer.layers[-1]
     assert np.array_equal(result.data, inpaint(IMAGE, mask.data, seed=3))
     assert np.array_equal(result.data != IMAGE, (result.data != IMAGE) & (mask.data > 0))
@@ -110,7 +88,7 @@ def test_a_second_run_updates_the_layers(viewer, panel, painted, run):
     assert not np.array_equal(viewer.layers[-1].data, first)
     panel.show_stages.setChecked(False)
     run()
-    assert names(viewer) == ["cells", "mask", "cells inpainted"]
+    assert names(viewer) == ["cells", "mask", "cells synthetic", "cells inpainted"]
 
 
 def test_other_layers_are_never_overwritten(viewer, panel, painted, run):
@@ -205,18 +183,154 @@ def test_mistakes_are_explained(viewer, panel, run):
     assert "New mask" in complaint()
     panel.new_mask.click()
     assert "nothing painted" in complaint()
-    panel.mask_layer.layer = viewer.add_labels(np.ones((4, 4), "u1"))
-    assert "(4, 4)" in complaint()
-    panel.mask_layer.layer = viewer.add_labels(HOLE.astype("u1"), translate=(3, 0))
-    assert "does not line up" in complaint()
+    panel.mask_layer.layer = viewer.add_labels(HOLE.astype("u1"), translate=(300, 0))
+    assert "lies outside" in complaint()
     panel.mask_layer.layer = viewer.add_labels(np.ones(IMAGE.shape, "u1"))
     assert "covers all" in complaint()
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_samples_open_and_fill(viewer, panel, run, sample):
+    panel.show_stages.setChecked(False)
     image, mask = viewer.open_sample("napari-inpaint", sample)
     run()
     changed = np.atleast_3d(viewer.layers[f"{sample} inpainted"].data != image.data).any(-1)
     assert changed[mask.data > 0].mean() > 0.6
     assert not changed[mask.data == 0].any()
+
+
+def choose(panel, title):
+    next(
+        action for action in panel.export.menu().actions() if action.text().startswith(title)
+    ).trigger()
+
+
+def test_saved_settings_and_the_copied_call_reproduce_the_pixels(
+    viewer, panel, run, tmp_path, monkeypatch
+):
+    stack, name = np.stack([IMAGE, IMAGE[::-1], IMAGE]), 'it\'s "raw"\\'
+    viewer.add_image(stack, name=name, rgb=False)
+    viewer.add_labels(2 * HOLE.astype("u1"), name="mask")
+    viewer.dims.set_point(0, 2)
+    panel.method.setCurrentText("kriging")
+    panel.scope.setCurrentText("this plane")
+    panel.options.values = {"innovation": 0.5}
+    for box, value in ((panel.grow, 1), (panel.seed, 7), (panel.label, 2)):
+        box.setValue(value)
+    run()
+    pixels = viewer.layers[-1].data
+    assert (pixels != stack).any((1, 2)).tolist() == [False, False, True]
+
+    choose(panel, "Copy Python")
+    console = {"viewer": viewer}
+    exec(QApplication.clipboard().text(), console)
+    assert np.array_equal(console["filled"], pixels)
+
+    monkeypatch.chdir(tmp_path)
+    for dialog in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_: ("s.json", ""))
+    choose(panel, "Save settings")
+    np.save("in.npy", stack)
+    np.save("mask.npy", 2 * HOLE)
+    assert (
+        run_command(["run", "in.npy", "mask.npy", "-o", "out.npy", "--settings=s.json"], None) == 0
+    )
+    assert np.array_equal(np.load("out.npy"), pixels)
+    saved = panel.request()
+    panel.method.setCurrentText("smooth")
+    panel.grow.setValue(0)
+    choose(panel, "Load settings")
+    assert panel.request() == saved
+
+
+def test_filling_a_result_again_accumulates(viewer, panel, painted, run):
+    run()
+    panel.image.layer = viewer.layers["cells inpainted"]
+    painted.data = np.roll(painted.data, 5)
+    run()
+    both = HOLE | np.roll(HOLE, 5)
+    assert np.array_equal(viewer.layers["cells inpainted synthetic"].data, both)
+    choose(panel, "Copy methods")
+    assert f"({both.sum()} pixels" in QApplication.clipboard().text()
+
+
+def test_keys_run_and_flip_and_another_sample_differs(qtbot, viewer, panel, painted, finish):
+    def press(key):
+        qtbot.keyClick(
+            viewer.window._qt_viewer.canvas.native, key, Qt.KeyboardModifier.ShiftModifier
+        )
+
+    press(Qt.Key.Key_I)
+    finish()
+    result = viewer.layers["cells inpainted"]
+    for visible in (False, True):
+        press(Qt.Key.Key_B)
+        assert result.visible == visible
+    panel.another.click()
+    finish()
+    assert np.array_equal(result.data, inpaint(IMAGE, HOLE, seed=1))
+
+
+def test_live_mode_follows_strokes_undo_and_redo(qtbot, viewer, panel, painted):
+    def settles():
+        def is_current():
+            result = viewer.layers[-1]
+            return not panel.busy and np.array_equal(result.data, expected)
+
+        expected = inpaint(IMAGE, painted.data)
+        qtbot.waitUntil(is_current, timeout=30_000)
+        assert np.array_equal(viewer.layers["cells synthetic"].data, painted.data)
+
+    panel.live.setChecked(True)
+    settles()
+    for change in (lambda: painted.paint((80, 10), 1), painted.undo, painted.redo):
+        change()
+        settles()
+
+
+def test_weights_are_offered_and_borrowed_pictures_shown(
+    viewer, panel, run, vgg_file, tmp_path, monkeypatch
+):
+    picture, asked = data.camera()[100:190, 200:300], []
+    Image.fromarray(picture).save(tmp_path / "<b>print.png")
+    viewer.add_image(picture)
+    viewer.add_labels(ball(IMAGE.shape, (40, 50), 12).astype("u1"))
+    panel.method.setCurrentText("style_aware")
+    panel.options.values = {"collection": str(tmp_path), "terms": "baseline"}
+
+    def answer(question):
+        asked.append([button.text() for button in question.buttons()])
+        next(
+            b for b in question.buttons() if ("Cancel", "Choose")[len(asked) - 1] in b.text()
+        ).click()
+
+    monkeypatch.setattr(QMessageBox, "exec", answer)
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (vgg_file, ""))
+    run()
+    assert "needs VGG weights" in panel.status.text()
+    assert "Download (548 MB)" in asked[0]
+    run()
+    assert "&lt;b&gt;print.png" in panel.donors.item(0).toolTip()
+
+
+def test_found_damage_can_be_undone_and_a_compared_method_picked(qtbot, viewer, panel):
+    image = IMAGE.copy()
+    image[30] = 0
+    viewer.add_image(image, name="cells")
+    _, finder = viewer.window.add_plugin_dock_widget("napari-inpaint", "Find damage")
+    finder.finder.setCurrentText("scan lines")
+    finder.run_button.click()
+    qtbot.waitUntil(finder.run_button.isEnabled, timeout=30_000)
+    mask = viewer.layers["cells mask"]
+    assert np.array_equal(mask.data, image == 0)
+    mask.undo()
+    assert not mask.data.any()
+    mask.redo()
+
+    _, table = viewer.window.add_plugin_dock_widget("napari-inpaint", "Compare methods")
+    table.run_button.click()
+    qtbot.waitUntil(table.run_button.isEnabled, timeout=60_000)
+    assert table.table.item(3, 0).text() == "smooth"
+    assert not table.table.item(3, 0).icon().isNull()
+    table.table.cellClicked.emit(3, 0)
+    assert panel.method.currentText() == "smooth"

@@ -1,7 +1,10 @@
 """Repair images with fills that have the right structure and the right noise."""
 
+from napari_inpaint import masks, metrics
+from napari_inpaint.comparison import Comparison, compare
 from napari_inpaint.engine.api import inpaint, inpaint_stages
 from napari_inpaint.engine.record import VERSION as __version__  # noqa: N811
+from napari_inpaint.engine.record import methods_sentence
 from napari_inpaint.engine.result import Progress, Result
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.learn.collections import index_collection
@@ -9,13 +12,18 @@ from napari_inpaint.learn.content import train_content
 from napari_inpaint.learn.embeddings import train_embeddings
 
 __all__ = [
+    "Comparison",
     "InpaintError",
     "Progress",
     "Result",
     "__version__",
+    "compare",
     "index_collection",
     "inpaint",
     "inpaint_stages",
+    "masks",
+    "methods_sentence",
+    "metrics",
     "train_content",
     "train_embeddings",
 ]

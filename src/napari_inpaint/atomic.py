@@ -1,11 +1,18 @@
 """Write files so that a reader finds the old version or the new, and never half of one."""
 
+import glob
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -18,8 +25,23 @@ def replacing(path: Path) -> Iterator[Path]:
         if partial.is_file():
             with partial.open("r+b") as written:
                 os.fsync(written.fileno())
-        partial.replace(path)
+        if partial.is_dir() and path.exists():  # a folder cannot be renamed over another
+            earlier = path.replace(partial.with_name(f".earlier-{partial.name[1:]}"))
+            partial.replace(path)
+            _remove(earlier)
+        else:
+            partial.replace(path)
     finally:
-        if partial.is_dir():
-            shutil.rmtree(partial)
-        partial.unlink(missing_ok=True)
+        _remove(partial)
+
+
+def remove_leftovers(path: Path) -> None:
+    """Delete what killed runs had written towards `path`, and undo a swap that one left half done."""
+    pattern = f"partial-{'?' * 8}-{glob.escape(path.name)}"
+    for earlier in path.parent.glob(f".earlier-{pattern}"):
+        if path.exists():
+            _remove(earlier)
+        else:
+            earlier.replace(path)
+    for partial in path.parent.glob(f".{pattern}"):
+        _remove(partial)

@@ -3,3 +3,11 @@
 
 class InpaintError(ValueError):
     """A request that cannot be met. The message names the cause and the way out."""
+
+
+def one_line(error: BaseException) -> str:
+    """Describe any error in one plain sentence."""
+    first_line = next(iter(str(error).strip().splitlines()), "no reason given")
+    if isinstance(error, InpaintError | OSError):
+        return first_line
+    return f"It failed with {type(error).__name__}: {first_line.rstrip('.')}."

@@ -6,6 +6,12 @@ contributions:
     - id: napari-inpaint.inpaint
       title: Inpaint
       python_name: napari_inpaint.widgets.inpaint_widget:InpaintWidget
+    - id: napari-inpaint.find_damage
+      title: Find damage
+      python_name: napari_inpaint.widgets.find_widget:FindDamageWidget
+    - id: napari-inpaint.compare
+      title: Compare methods
+      python_name: napari_inpaint.widgets.compare_widget:CompareWidget
     - id: napari-inpaint.sample_texture
       title: Damaged texture
       python_name: napari_inpaint.widgets.sample_data:texture
@@ -21,6 +27,10 @@ contributions:
   widgets:
     - command: napari-inpaint.inpaint
       display_name: Inpaint
+    - command: napari-inpaint.find_damage
+      display_name: Find damage
+    - command: napari-inpaint.compare
+      display_name: Compare methods
   menus:
     napari/layers/filter:
       - command: napari-inpaint.inpaint

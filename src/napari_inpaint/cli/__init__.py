@@ -4,10 +4,16 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from typing import NoReturn
 
-from napari_inpaint.cli import demo, learn
+from napari_inpaint.cli import compare, demo, fill, learn
 from napari_inpaint.engine.record import VERSION
 from napari_inpaint.errors import InpaintError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
 
 
 def _show_warning(message: object, *details: object, **more: object) -> None:
@@ -16,17 +22,18 @@ def _show_warning(message: object, *details: object, **more: object) -> None:
 
 def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:
     """Run one command, and return its exit status."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="napari-inpaint", description="Repair dust, scratches and holes in images."
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     parser.set_defaults(open_viewer=open_viewer)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, learn):
+    for module in (demo, fill, compare, learn):
         module.add_to(commands.add_parser)
     parsed = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             return int(parsed.command(parsed))
     except (InpaintError, OSError) as error:

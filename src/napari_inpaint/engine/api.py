@@ -1,27 +1,24 @@
 """The two public functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from napari_inpaint.engine.plan import Plan, make_plan
-from napari_inpaint.engine.request import Array
-from napari_inpaint.engine.result import Progress, Result
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.engine.plan import Settings, make_plan
+from napari_inpaint.engine.record import History
+from napari_inpaint.engine.result import Result
+from napari_inpaint.engine.run import Callback, Runner
+from napari_inpaint.engine.sparse import is_lazy
 
-Callback = Callable[[Progress], object]
 
-
-def _execute(plan: Plan, device: str, progress: Callback | None, wants_stages: bool) -> Result:
-    if progress is not None and not callable(progress):
-        raise InpaintError(f"progress must be a function or None, not {progress!r}.")
-    from napari_inpaint.engine.run import Runner  # torch takes seconds to load
-
-    return Runner(plan, progress, wants_stages).run(device)
+def history_of(result: Result) -> History:
+    """Return what a later run needs in order to carry a result's record on."""
+    return History(result.record, result._points)
 
 
 def inpaint(
-    image: ArrayLike,
+    image: ArrayLike | Result,
     mask: ArrayLike,
     method: str = "auto",
     *,
@@ -33,13 +30,14 @@ def inpaint(
     device: str = "auto",
     progress: Callback | None = None,
     **options: object,
-) -> Array:
+) -> Any:
     """Fill the masked pixels of an image.
 
     Parameters
     ----------
     image : array-like
-        Bools, integers or floats, with two or more axes. It is never written to.
+        Bools, integers or floats, with two or more axes. It is never written to. A dask or
+        zarr array is not read until the result is computed, though the mask is.
     mask : array-like
         Nonzero where pixels are to be filled. It has the image's shape without the channel
         axis, or broadcasts to that.
@@ -65,7 +63,7 @@ def inpaint(
 
     Returns
     -------
-    ndarray
+    ndarray or dask array
         A new array with the image's shape and dtype, identical to it outside the grown mask.
 
     Raises
@@ -86,12 +84,21 @@ def inpaint(
     >>> np.array_equal(inpaint(ramp * ~mask, mask), ramp)
     True
     """
-    plan = make_plan(image, mask, method, channel_axis, axes, source, grow, seed, options)
-    return _execute(plan, device, progress, wants_stages=False).image
+    settings = Settings(method, channel_axis, axes, grow, seed, device, options)
+    plan = make_plan(image.image if isinstance(image, Result) else image, mask, source, settings)
+    runner = Runner(plan, progress, wants_stages=False)
+    if is_lazy(plan.image):
+        from napari_inpaint.engine.lazy import lazy_fill
+
+        filled = lazy_fill(plan)
+    else:
+        filled = runner.composite(runner.fill())
+    runner.report(1.0, "done")
+    return filled
 
 
 def inpaint_stages(
-    image: ArrayLike,
+    image: ArrayLike | Result,
     mask: ArrayLike,
     method: str = "auto",
     *,
@@ -109,7 +116,9 @@ def inpaint_stages(
     Parameters
     ----------
     image, mask, method, channel_axis, axes, source, grow, seed, device, progress, **options
-        As for `inpaint`, which gives the same pixels.
+        As for `inpaint`, which gives the same pixels. If `image` is a `Result`, its record is
+        carried on. Of a dask or zarr image, the holes are filled at once, reading only their
+        surroundings, on the current ``dask.distributed`` client if there is one.
 
     Returns
     -------
@@ -124,5 +133,8 @@ def inpaint_stages(
     >>> list(result.stages), result.record["pixels_filled"]
     (['kriging', 'innovation', 'uncertainty'], 64)
     """
-    plan = make_plan(image, mask, method, channel_axis, axes, source, grow, seed, options)
-    return _execute(plan, device, progress, wants_stages=True)
+    settings = Settings(method, channel_axis, axes, grow, seed, device, options)
+    pixels, earlier = (
+        (image.image, history_of(image)) if isinstance(image, Result) else (image, None)
+    )
+    return Runner(make_plan(pixels, mask, source, settings), progress, True).run(earlier)

@@ -2,53 +2,81 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine.holes import CELL, Box, Hole, box_between
-from napari_inpaint.engine.request import Array, Plane
+from napari_inpaint.engine.holes import CELL, Hole
+from napari_inpaint.engine.request import Layout, Plane
+from napari_inpaint.engine.sparse import SCAN_PIXELS, Array, Box, SparseMask, box_between
 from napari_inpaint.engine.units import Units
 from napari_inpaint.errors import InpaintError
 
 
+def nothing_to_learn(plane: Plane, where: str) -> InpaintError:
+    """Return the error for a hole with no evidence."""
+    return InpaintError(
+        f"There is nothing to learn from: {f'plane {plane}' if plane else 'the image'} has no "
+        f"finite pixel {where}. Shrink the mask, or widen the source."
+    )
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A box of a scene."""
+
+    box: Box
+    values: Array
+    """(channels, *space)"""
+    known: Array
+    usable: Array
+
+    def with_values(self, values: Array) -> "Excerpt":
+        """Put in the box's pixels, and stop counting those that are not finite as known."""
+        finite = np.isfinite(values).all(0) if values.dtype.kind == "f" else True
+        return Excerpt(self.box, values, self.known & finite, self.usable & finite)
+
+
 @dataclass(frozen=True)
 class Scene:
-    """One plane or volume of the request."""
+    """One plane or volume of the request. With no image, it gives the masks alone."""
 
+    layout: Layout
     plane: Plane
-    image: Array
-    """(channels, *space)"""
-    mask: Array
-    source: Array | None
+    image: Any
+    mask: SparseMask
+    source: Any
 
-    @property
-    def where(self) -> str:
-        """Words that locate the scene in a message."""
-        return f"plane {self.plane}" if self.plane else "the image"
-
-    def read(self, box: Box) -> tuple[Array, Array, Array]:
+    def read(self, box: Box) -> Excerpt:
         """Return a box's values, its known pixels, and those that may be learnt from."""
-        values = np.ascontiguousarray(self.image[:, *box], self.image.dtype.newbyteorder("="))
-        known = np.ascontiguousarray(~self.mask[box])
-        if values.dtype.kind == "f":
-            known &= np.isfinite(values).all(0)
-        return values, known, known if self.source is None else known & (self.source[box] != 0)
+        known = usable = ~self.mask[box]
+        if self.source is not None:
+            usable = known & self.layout.read_mask(self.source, self.plane, box)
+        masks = Excerpt(box, np.empty(0), known, usable)
+        if self.image is None:
+            return masks
+        return masks.with_values(
+            self.layout.unpack(np.asarray(self.image[self.layout.key(self.plane, box)]))
+        )
 
     @cached_property
     def usable_cells(self) -> tuple[Array, Array]:
         """The centres of the grid cells that are richest in usable pixels, and their counts."""
-        cell, strips = CELL[self.mask.ndim], []
-        for top in range(0, len(self.mask), cell):
-            counts = self.read((slice(top, top + cell),))[2].sum(0, dtype=np.int32)
-            for axis, length in enumerate(counts.shape):
-                counts = np.add.reduceat(counts, np.arange(0, length, cell), axis)
-            strips.append(counts)
-        counts = np.array(strips)
+        shape = np.array(self.mask.shape)
+        cell = CELL[len(shape)]
+        side = int(SCAN_PIXELS ** (1 / len(shape))) // cell * cell
+        counts = np.zeros(-(-shape // cell), np.int16)
+        for corner in product(*(range(0, n, side) for n in shape)):
+            start, stop = np.array(corner), np.minimum(np.array(corner) + side, shape)
+            part = self.read(box_between(start, stop)).usable.astype(np.int16)
+            for axis, length in enumerate(part.shape):
+                part = np.add.reduceat(part, np.arange(0, length, cell), axis)
+            counts[box_between(start // cell, -(-stop // cell))] = part
         if not counts.any():
-            within = "" if self.source is None else " inside source"
-            raise InpaintError(
-                f"There is nothing to learn from: {self.where} has no finite pixel{within} "
-                "outside the mask. Shrink the mask, or widen the source."
+            raise nothing_to_learn(
+                self.plane, f"{'' if self.source is None else 'inside source and '}outside the mask"
             )
         rich = counts >= counts.max() / 4
         return np.argwhere(rich) * cell + cell // 2, counts[rich]
@@ -58,7 +86,7 @@ class Scene:
 class Job:
     """A hole, and the crop around it."""
 
-    scene: Scene
+    plane: Plane
     hole: Hole
     start: Array
     shape: tuple[int, ...]
@@ -72,7 +100,7 @@ class Job:
             size = -(-size // 16) * 16
         size = np.minimum(size, limit)
         start = np.clip(hole.start - (size - extent) // 2, 0, limit - size)
-        return cls(scene, hole, start, tuple(size.tolist()))
+        return cls(scene.plane, hole, start, tuple(size.tolist()))
 
     @property
     def local_points(self) -> tuple[Array, ...]:
@@ -80,10 +108,34 @@ class Job:
         return tuple(self.hole.points - self.start[:, None])
 
 
+def _nearest_usable_box(scene: Scene, job: Job) -> Box:
+    centres, counts = scene.usable_cells
+    size = np.array(job.shape)
+    nearest = centres[np.square(centres - (job.start + size / 2)).sum(1).argmin()]
+    slack = np.maximum(size - CELL[len(size)], 0) // 2
+    near = (np.abs(centres - nearest) <= size).all(1)
+    middle = np.average(centres[near], 0, counts[near]).astype(int)
+    middle = middle.clip(nearest - slack, nearest + slack)
+    start = np.clip(middle - size // 2, 0, scene.mask.shape - size)
+    return box_between(start, start + size)
+
+
+def gather(scene: Scene, job: Job) -> list[Excerpt]:
+    """Read a job's crop and then, if little of it is usable, a better place to learn from."""
+    near = scene.read(box_between(job.start, job.start + job.shape))
+    count = np.count_nonzero(near.usable)
+    if count <= np.count_nonzero(near.known) / 4:
+        far = scene.read(_nearest_usable_box(scene, job))
+        if np.count_nonzero(far.usable) > 1.5 * count:
+            return [near, far]
+    return [near]
+
+
 @dataclass(frozen=True)
 class Crop:
     """One job's arrays, as `Problem` describes them but without the batch axis."""
 
+    job: Job
     image: Array
     known: Array
     target: Array
@@ -93,37 +145,22 @@ class Crop:
     units: Units
 
 
-def _nearest_usable_box(job: Job) -> Box:
-    centres, counts = job.scene.usable_cells
-    size = np.array(job.shape)
-    nearest = centres[np.square(centres - (job.start + size / 2)).sum(1).argmin()]
-    slack = np.maximum(size - CELL[len(size)], 0) // 2
-    near = (np.abs(centres - nearest) <= size).all(1)
-    middle = np.average(centres[near], 0, counts[near]).astype(int)
-    middle = middle.clip(nearest - slack, nearest + slack)
-    start = np.clip(middle - size // 2, 0, job.scene.mask.shape - size)
-    return box_between(start, start + size)
-
-
 def _select(values: Array, where: Array) -> Array:
-    return values.reshape(len(values), -1).compress(where.ravel(), axis=1)
+    return values.reshape(len(values), prod(where.shape)).compress(where.ravel(), axis=1)
 
 
-def cut(job: Job) -> Crop:
-    """Read and normalise what a method needs for one job."""
-    values, known, usable = job.scene.read(box_between(job.start, job.start + job.shape))
+def normalise(job: Job, excerpts: list[Excerpt]) -> Crop:
+    """Turn what `gather` read into what a method needs."""
+    near, learnt = excerpts[0], excerpts[-1]
+    if not learnt.usable.any():
+        raise nothing_to_learn(job.plane, f"near the hole at {tuple(job.hole.start.tolist())}")
     target = np.zeros(job.shape, bool)
     target[job.local_points] = True
-    evidence, count = _select(values, known), np.count_nonzero(usable)
-    if count <= evidence.shape[1] / 4:
-        far_values, _, far_usable = job.scene.read(_nearest_usable_box(job))
-        if np.count_nonzero(far_usable) > 1.5 * count:
-            units = Units.of(np.hstack([evidence, _select(far_values, far_usable)]))
-            image, exemplar = (
-                units.normalise(values, known),
-                units.normalise(far_values, far_usable),
-            )
-            return Crop(image, known, target, exemplar, far_usable, True, units)
-    units = Units.of(evidence)
-    image = units.normalise(values, known)
-    return Crop(image, known, target, image, usable, False, units)
+    evidence = [
+        _select(near.values, near.known),
+        *(_select(e.values, e.usable) for e in excerpts[1:]),
+    ]
+    units = Units.of(evidence[0] if learnt is near else np.hstack(evidence))
+    image = units.normalise(near.values, near.known)
+    exemplar = image if learnt is near else units.normalise(learnt.values, learnt.usable)
+    return Crop(job, image, near.known, target, exemplar, learnt.usable, learnt is not near, units)

@@ -1,16 +1,15 @@
 """Check a caller's arguments and put the arrays in one standard layout."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
+from napari_inpaint.engine.sparse import Array, Box, SparseMask, is_lazy
 from napari_inpaint.errors import InpaintError
 
-Array = NDArray[Any]
 Plane = tuple[int, ...]
 
 
@@ -37,9 +36,15 @@ class Layout:
         """The number of channels, 1 where there is no channel axis."""
         return 1 if self.channel_axis is None else self.shape[self.channel_axis]
 
-    def planes(self) -> Iterator[Plane]:
-        """Iterate over the indices of the planes (or volumes) that are filled separately."""
-        return np.ndindex(*(self.shape[axis] for axis in self.plane_axes))
+    @property
+    def space(self) -> tuple[int, ...]:
+        """The shape of one plane or volume."""
+        return tuple(self.shape[axis] for axis in self.axes)
+
+    def mask_axes(self, axes: Sequence[int]) -> list[int]:
+        """Renumber axes of the image as axes of the mask."""
+        channel = len(self.shape) if self.channel_axis is None else self.channel_axis
+        return [axis - (axis > channel) for axis in axes]
 
     def standard_image(self, image: Array) -> Array:
         """View an image as (*planes, channels, *space)."""
@@ -47,18 +52,38 @@ class Layout:
             return image[..., None].transpose(*self.plane_axes, image.ndim, *self.axes)
         return image.transpose(*self.plane_axes, self.channel_axis, *self.axes)
 
-    def standard_mask(self, mask: Array) -> Array:
-        """View a mask, broadcast in full, as (*planes, *space)."""
-        kept = [axis for axis in range(len(self.shape)) if axis != self.channel_axis]
-        order = [kept.index(axis) for axis in (*self.plane_axes, *self.axes)]
-        full = mask if mask.shape == self.mask_shape else np.broadcast_to(mask, self.mask_shape)
-        return full.transpose(order)
+    def key(self, plane: Plane, box: Box) -> Box:
+        """Return the slices of the image that hold a box of one plane, with all its channels."""
+        slices = {axis: slice(i, i + 1) for axis, i in zip(self.plane_axes, plane, strict=True)}
+        slices |= dict(zip(self.axes, box, strict=True))
+        return tuple(slices.get(axis, slice(0, n)) for axis, n in enumerate(self.shape))
+
+    def with_channels(self, box: Box) -> Box:
+        """Turn a box of the mask into a box of the image."""
+        at = self.channel_axis
+        return box if at is None else (*box[:at], slice(0, self.channels), *box[at:])
+
+    def unpack(self, values: Array) -> Array:
+        """Turn what `key` selects into contiguous (channels, *space), in native byte order."""
+        standard = self.standard_image(values)[(0,) * len(self.plane_axes)]
+        return np.ascontiguousarray(standard, values.dtype.newbyteorder("="))
+
+    def read_mask(self, mask: Any, plane: Plane, box: Box) -> Array:
+        """Return a box of one plane of a mask, which has all its axes but may broadcast."""
+        key = [s for axis, s in enumerate(self.key(plane, box)) if axis != self.channel_axis]
+        part = mask[
+            tuple(s if n > 1 else slice(0, 1) for s, n in zip(key, mask.shape, strict=True))
+        ]
+        whole = np.broadcast_to(np.asarray(part) != 0, [s.stop - s.start for s in key])
+        return whole.reshape([side.stop - side.start for side in box])
 
 
-def check_numbers(value: ArrayLike, name: str) -> Array:
-    """Return `value` as an array of real numbers."""
+def check_numbers(value: Any, name: str) -> Any:
+    """Return `value` as an array of real numbers. A lazy one stays lazy."""
+    if hasattr(value, "dims") and hasattr(value, "data"):  # xarray's wrapper
+        value = value.data
     try:
-        array = np.asarray(value)
+        array = value if is_lazy(value) else np.asarray(value)
     except (TypeError, ValueError) as error:
         raise InpaintError(f"The {name} is not an array of numbers: {error}") from error
     if array.dtype.kind == "c":
@@ -70,6 +95,8 @@ def check_numbers(value: ArrayLike, name: str) -> Array:
         raise InpaintError(
             f"The {name} has dtype {array.dtype}: pass an array of bools, integers or floats."
         )
+    if np.isnan(array.shape).any():
+        raise InpaintError(f"The {name}'s shape is unknown: call compute_chunk_sizes() on it.")
     return array
 
 
@@ -116,11 +143,11 @@ def check_layout(
     return Layout(shape, channel_axis, tuple(sorted(chosen)))
 
 
-def check_mask(value: ArrayLike, layout: Layout, name: str) -> Array:
+def check_mask(value: Any, layout: Layout, name: str) -> Any:
     """Return a mask that broadcasts to the image, without broadcasting it."""
-    mask = check_numbers(value, name)
+    mask = value if isinstance(value, SparseMask) else check_numbers(value, name)
     try:
-        np.broadcast_to(mask, layout.mask_shape)
+        np.broadcast_to(np.broadcast_to(False, mask.shape), layout.mask_shape)
     except ValueError:
         hint = ""
         if layout.channel_axis is None:

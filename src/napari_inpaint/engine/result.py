@@ -1,9 +1,11 @@
 """What a caller gets back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from napari_inpaint.engine.request import Array
+from napari_inpaint.engine.crops import Job
+from napari_inpaint.engine.request import Layout
+from napari_inpaint.engine.sparse import Array, SparseMask
 from napari_inpaint.engine.stages import StageArray
 
 
@@ -32,18 +34,41 @@ class Result:
 
     Attributes
     ----------
-    image : ndarray
-        The filled image, with the input's shape and dtype.
-    mask : ndarray of bool
-        The synthetic pixels, after growing. It has the image's shape without the channel axis.
+    image : ndarray or dask array
+        The filled image, with the input's shape and dtype. For a lazy input it is lazy, as are
+        the other arrays.
+    mask : ndarray or dask array of bool
+        The pixels filled in this run, after growing. It has no channel axis.
     stages : dict of str to array-like
         Intermediate results, with the image's shape and units. Index one, or pass it to
         ``numpy.asarray``, to get floats.
     record : dict
         How the fill was made, ready for ``json.dumps``.
+    synthetic : ndarray or dask array of bool
+        `mask`, and the pixels of earlier runs if the input was itself a `Result`.
     """
 
-    image: Array
-    mask: Array
-    stages: dict[str, StageArray]
+    image: Any
+    mask: Any
+    stages: dict[str, Any]
     record: dict[str, Any]
+    synthetic: Any
+    _points: SparseMask = field(repr=False)
+    """`synthetic`, as coordinates."""
+
+
+@dataclass(frozen=True)
+class Filled:
+    """One hole's outcome, in the image's units. Arrays are (channels, pixels)."""
+
+    job: Job
+    values: Array
+    stages: dict[str, Array]
+    produced: set[str]
+    notes: dict[str, Any]
+    device: str
+    weights_checksum: str | None
+
+    def paste(self, image: Array, layout: Layout) -> None:
+        """Write the fill into an image."""
+        layout.standard_image(image)[self.job.plane][:, *self.job.hole.points] = self.values

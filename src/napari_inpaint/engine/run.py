@@ -1,134 +1,151 @@
-"""Run a plan's batches through its method, and composite the fills. This loads torch."""
+"""Fill a plan's batches, and put the result together."""
 
-import warnings
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import closing
-from dataclasses import replace
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
-import torch
 
-from napari_inpaint.engine.crops import Crop, Job, cut
+from napari_inpaint.engine.crops import Job, gather, normalise
 from napari_inpaint.engine.plan import Plan
-from napari_inpaint.engine.record import make_record
-from napari_inpaint.engine.request import Array, Plane
-from napari_inpaint.engine.result import Progress, Result
+from napari_inpaint.engine.record import History, make_record
+from napari_inpaint.engine.request import Plane
+from napari_inpaint.engine.result import Filled, Progress, Result
+from napari_inpaint.engine.sparse import Array, SparseMask, is_lazy
 from napari_inpaint.engine.stages import Piece, StageArray, stage_dtype
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods.base import Fill, Problem
-from napari_inpaint.ops.devices import choose_device, is_out_of_memory, to_numpy, to_tensor
-from napari_inpaint.ops.noise import Noise
+from napari_inpaint.methods.base import Step
+
+Callback = Callable[[Progress], object]
 
 
-def _in_holes(values: torch.Tensor, jobs: list[Job]) -> Iterator[Array]:
-    for crop, job in zip(to_numpy(values), jobs, strict=True):
-        yield crop[:, *job.local_points]
+def _cluster() -> Any:
+    """Return the dask.distributed client that the caller has opened, if there is one."""
+    if "distributed" in sys.modules:
+        with suppress(ValueError):
+            return sys.modules["distributed"].default_client()
+    return None
+
+
+def as_array(mask: SparseMask, shape: tuple[int, ...], lazy: bool) -> Any:
+    """Return a mask, broadcast to `shape`, as a NumPy or a dask array."""
+    if lazy:
+        from napari_inpaint.engine.lazy import lazy_mask
+
+        return lazy_mask(mask, shape)
+    return np.asarray(mask) if mask.shape == shape else np.broadcast_to(np.asarray(mask), shape)
 
 
 class Runner:
     """One run of a plan."""
 
-    def __init__(
-        self, plan: Plan, progress: Callable[[Progress], object] | None, wants_stages: bool
-    ) -> None:
+    def __init__(self, plan: Plan, progress: Callback | None, wants_stages: bool) -> None:
+        if progress is not None and not callable(progress):
+            raise InpaintError(f"progress must be a function or None, not {progress!r}.")
+        from napari_inpaint.ops.devices import choose_device  # torch takes seconds to load
+
         self._plan, self._progress, self._wants_stages = plan, progress, wants_stages
-        self._image = plan.image.copy(order="K")
-        self._declared = {stage.name: stage for stage in plan.method.stages}
-        self._pieces: dict[str, dict[Plane, dict[int, Piece]]] = {}
-        self._produced: set[str] = set()
-        self._fraction = 0.0
-
-    def run(self, device_name: str) -> Result:
-        """Fill every hole."""
-        plan, device = self._plan, choose_device(device_name)
-        used = [str(device)]
-        sizes = [sum(job.hole.pixels for job in batch) for batch in plan.batches]
-        bounds = (np.cumsum([0, *sizes]) / max(sum(sizes), 1)).tolist()
-        filled = []
-        for jobs, first, last in zip(plan.batches, bounds, bounds[1:], strict=False):
-            crops = [cut(job) for job in jobs]
-            try:
-                fill = self._fill(jobs, crops, device, first, last)
-            except RuntimeError as error:
-                if device.type == "cpu" or not is_out_of_memory(error):
-                    raise
-                fill = None  # retried below, once the traceback has let go of its tensors
-            if fill is None:
-                message = f"{device} ran out of memory, so a hole is filled on the CPU instead."
-                warnings.warn(message, RuntimeWarning, stacklevel=4)
-                fill = self._fill(jobs, crops, torch.device("cpu"), first, last)
-                used = [str(device), "cpu"]
-            self._composite(fill, jobs, crops)
-            filled += [(job, replace(fill, values=fill.values.new_empty(0))) for job in jobs]
-        self._report(1.0, "done")
-        stages = {name: self._stage(name) for name in self._declared if name in self._produced}
-        mask = plan.mask
-        if mask.shape != plan.layout.mask_shape:
-            mask = np.broadcast_to(mask, plan.layout.mask_shape)
-        return Result(self._image, mask, stages, make_record(plan, "+".join(used), filled))
-
-    def _problem(self, jobs: list[Job], crops: list[Crop], device: torch.device) -> Problem:
-        def stacked(arrays: list[Array]) -> torch.Tensor:
-            return to_tensor(np.stack(arrays), device)
-
-        image = stacked([crop.image for crop in crops])
-        displaced = tuple(crop.displaced for crop in crops)
-        planes, origins = [job.scene.plane for job in jobs], np.array([job.start for job in jobs])
-        return Problem(
-            image=image,
-            known=stacked([crop.known[None] for crop in crops]),
-            target=stacked([crop.target[None] for crop in crops]),
-            exemplar=stacked([crop.exemplar for crop in crops]) if any(displaced) else image,
-            usable=stacked([crop.usable[None] for crop in crops]),
-            displaced=displaced,
-            noise=Noise.seeded(self._plan.seed, planes, origins, device),
-            thin=jobs[0].hole.thin,
-            wants_stages=self._wants_stages,
+        self._layout, self._lazy = plan.recipe.layout, is_lazy(plan.image)
+        self._client = _cluster() if self._lazy else None
+        # A cluster's workers have their own devices.
+        self.device = plan.recipe.device if self._client else str(choose_device(plan.recipe.device))
+        self._kinds = {stage.name: stage.kind for stage in plan.recipe.method.stages}
+        self._pieces: dict[str, dict[Plane, dict[int, Piece]]] = defaultdict(
+            lambda: defaultdict(dict)
         )
+        self._produced: set[str] = set()
+        self._fraction, self._done = 0.0, 0
+        self._total = max(sum(job.hole.pixels for jobs in plan.batches for job in jobs), 1)
 
-    def _fill(
-        self, jobs: list[Job], crops: list[Crop], device: torch.device, first: float, last: float
-    ) -> Fill:
-        problem = self._problem(jobs, crops, device)
-        with closing(self._plan.method.run(problem, self._plan.options)) as steps:
-            while True:
-                try:
-                    step = next(steps)
-                except StopIteration as finished:
-                    fill: Fill = finished.value
-                    return fill
-                data = None
-                if step.values is not None and self._wants_stages:
-                    self._keep(step.stage, step.values, jobs, crops)
-                    if not step.supplementary:
-                        self._produced.add(step.stage)
-                    data = self._stage(step.stage) if step.stage in self._produced else None
-                self._report(first + step.fraction * (last - first), step.stage, data)
-
-    def _keep(self, name: str, values: torch.Tensor, jobs: list[Job], crops: list[Crop]) -> None:
-        pieces = self._pieces.setdefault(name, defaultdict(dict))
-        is_image = self._declared[name].kind == "image"
-        for job, crop, inside in zip(jobs, crops, _in_holes(values, jobs), strict=True):
-            scaled = crop.units.levels(inside) if is_image else crop.units.differences(inside)
-            with np.errstate(over="ignore"):
-                piece = Piece(job.hole, scaled.astype(stage_dtype(self._image.dtype)))
-            pieces[job.scene.plane][id(job.hole)] = piece  # a later report replaces an earlier
-
-    def _stage(self, name: str) -> StageArray:
-        return StageArray(self._declared[name], self._image, self._plan.layout, self._pieces[name])
-
-    def _composite(self, fill: Fill, jobs: list[Job], crops: list[Crop]) -> None:
-        image = self._plan.layout.standard_image(self._image)
-        for job, crop, inside in zip(jobs, crops, _in_holes(fill.values, jobs), strict=True):
-            if not np.isfinite(inside).all():
-                raise InpaintError(
-                    f"{fill.method} found no finite fill for the hole at "
-                    f"{tuple(job.hole.start.tolist())}: try the method smooth."
-                )
-            image[job.scene.plane][:, *job.hole.points] = crop.units.restore(inside)
-
-    def _report(self, fraction: float, stage: str, data: StageArray | None = None) -> None:
+    def report(self, fraction: float, stage: str, data: StageArray | None = None) -> None:
+        """Pass an event to the caller."""
         self._fraction = min(max(self._fraction, fraction), 1.0)
         if self._progress is not None:
             self._progress(Progress(self._fraction, stage, data))
+
+    def _keep(self, name: str, job: Job, values: Array) -> None:
+        self._pieces[name][job.plane][id(job.hole)] = Piece(job.hole, values)
+
+    def _stage(self, name: str, outside: Any) -> StageArray:
+        dtype = stage_dtype(self._plan.image.dtype)
+        return StageArray(outside, self._layout, self._pieces[name], dtype, self._kinds[name])
+
+    def _fills_here(self) -> Iterator[list[Filled]]:
+        from napari_inpaint.engine.batch import Batch
+
+        def on_step(batch: Batch, pixels: int, step: Step) -> None:
+            data = None
+            if step.values is not None and self._wants_stages:
+                for crop, values in zip(batch.crops, batch.stages[step.stage], strict=True):
+                    self._keep(step.stage, crop.job, values)
+                self._produced |= batch.produced
+                data = (
+                    self._stage(step.stage, self._plan.image)
+                    if step.stage in self._produced
+                    else None
+                )
+            self.report((self._done + step.fraction * pixels) / self._total, step.stage, data)
+
+        for jobs in self._plan.batches:
+            crops = [normalise(job, gather(self._plan.scenes[job.plane], job)) for job in jobs]
+            batch = Batch(self._plan.recipe, crops, self._wants_stages)
+            yield batch.fill(partial(on_step, batch, sum(job.hole.pixels for job in jobs)))
+
+    def fill(self) -> list[Filled]:
+        """Fill every hole, reading only what is near them."""
+        batches, filled = self._fills_here(), []
+        if self._client is not None:
+            from napari_inpaint.engine.lazy import fills_on_cluster
+
+            batches = fills_on_cluster(self._plan, self._client)
+        for batch in batches:
+            filled += batch
+            self._done += sum(one.job.hole.pixels for one in batch)
+            if self._client is not None:
+                self.report(self._done / self._total, "filling on the cluster")
+        return filled
+
+    def composite(self, filled: list[Filled]) -> Any:
+        """Return a copy of the image with the fills in it. For a lazy image, it is lazy too."""
+        if self._lazy:
+            from napari_inpaint.engine.lazy import overlay
+
+            for one in filled:
+                self._keep("", one.job, one.values)
+            return overlay(self._plan.image, self._layout, self._pieces[""])
+        image = self._plan.image.copy(order="K")
+        for one in filled:
+            one.paste(image, self._layout)
+        return image
+
+    def _lazy_stage(self, name: str, image: Any) -> Any:
+        import dask.array as da
+
+        from napari_inpaint.engine.lazy import overlay
+
+        base = image.astype(stage_dtype(image.dtype))
+        base = (
+            base
+            if self._kinds[name] == "image"
+            else da.zeros(base.shape, dtype=base.dtype, chunks=base.chunks)
+        )
+        return overlay(base, self._layout, self._pieces[name])
+
+    def run(self, earlier: History | None = None) -> Result:
+        """Fill, and account for it. `earlier` describes fills that the image already holds."""
+        filled = self.fill()
+        image, shape = self.composite(filled), self._layout.mask_shape
+        for one in filled if self._client and self._wants_stages else ():
+            self._produced |= one.produced
+            for name, values in one.stages.items():
+                self._keep(name, one.job, values)
+        make_stage = self._lazy_stage if self._lazy else self._stage
+        stages = {name: make_stage(name, image) for name in self._kinds if name in self._produced}
+        history = make_record(self._plan, self.device, filled, earlier)
+        mask = as_array(self._plan.mask, shape, self._lazy)
+        synthetic = mask if earlier is None else as_array(history.synthetic, shape, self._lazy)
+        self.report(1.0, "done")
+        return Result(image, mask, stages, history.record, synthetic, history.synthetic)

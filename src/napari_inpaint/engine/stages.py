@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike
 
 from napari_inpaint.engine.holes import Hole
-from napari_inpaint.engine.request import Array, Layout, Plane
-from napari_inpaint.methods.base import Stage
+from napari_inpaint.engine.request import Layout, Plane
+from napari_inpaint.engine.sparse import Array
 
 
 def stage_dtype(image_dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -26,19 +27,25 @@ class Piece:
     values: Array
 
 
+Pieces = Mapping[Plane, dict[int, Piece]]
+"""By plane, then by the identity of the hole, so that a later piece can replace an earlier."""
+
+
 class StageArray(NDArrayOperatorsMixin):
     """A read-only array that is built from its pieces when indexed."""
 
     def __init__(
-        self, stage: Stage, image: Array, layout: Layout, pieces: Mapping[Plane, dict[int, Piece]]
+        self,
+        outside: Any,
+        layout: Layout,
+        pieces: Pieces,
+        dtype: np.dtype[Any],
+        kind: str = "image",
     ) -> None:
-        self.kind = stage.kind
-        self.shape, self.ndim, self.size = image.shape, image.ndim, image.size
-        self.dtype = stage_dtype(image.dtype)
-        zeros = np.broadcast_to(np.zeros((), self.dtype), image.shape)
-        self._outside = image if stage.kind == "image" else zeros
-        self._layout = layout
-        self._pieces = pieces
+        self.kind, self.dtype = kind, dtype
+        self.shape, self.ndim, self.size = layout.shape, len(layout.shape), prod(layout.shape)
+        self._outside = outside if kind == "image" else np.broadcast_to(dtype.type(0), self.shape)
+        self._layout, self._pieces = layout, pieces
 
     def __len__(self) -> int:
         return int(self.shape[0])
@@ -61,7 +68,7 @@ class StageArray(NDArrayOperatorsMixin):
         parts = list(key) if isinstance(key, tuple) else [key]
         if not all(p is ... or type(p) in (int, slice) or isinstance(p, np.integer) for p in parts):
             return self[...][key]
-        self._outside[key]  # NumPy's own errors for a bad key
+        np.broadcast_to(0, self.shape)[key]  # NumPy's own errors for a bad key
         gap = parts.index(...) if ... in parts else len(parts)
         parts[gap : gap + 1] = [slice(None)] * (self.ndim - len(parts) + (... in parts))
         picked = [range(n)[part] for n, part in zip(self.shape, parts, strict=True)]
@@ -84,9 +91,13 @@ class StageArray(NDArrayOperatorsMixin):
         first, step, count = np.array(
             [(ranges[a].start, ranges[a].step, len(ranges[a])) for a in layout.axes]
         ).T[..., None]
+        low, high = np.sort(np.hstack([first, first + step * (count - 1)])).T
         for index in np.ndindex(*standard.shape[: len(layout.plane_axes)]):
             plane = tuple(ranges[a][i] for a, i in zip(layout.plane_axes, index, strict=True))
-            if pieces := list(self._pieces.get(plane, {}).values()):
+            pieces = list(self._pieces.get(plane, {}).values())
+            if pieces := [
+                p for p in pieces if (p.hole.stop > low).all() and (p.hole.start <= high).all()
+            ]:
                 points, rest = np.divmod(np.hstack([p.hole.points for p in pieces]) - first, step)
                 shown = ((rest == 0) & (points >= 0) & (points < count)).all(0)
                 values = np.hstack([piece.values for piece in pieces])[channels]

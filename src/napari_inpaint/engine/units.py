@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine.request import Array
+from napari_inpaint.engine.sparse import Array
 
 SAMPLES = 2048
 # Squares and sums of squares of anything below this stay finite in float32.
@@ -32,6 +32,18 @@ def _saturating_sum(offset: Array, change: Array) -> Array:
     size = np.minimum(np.abs(change), np.nextafter(2.0**64, 0)).astype(np.uint64)
     up, down = base + np.minimum(size, high - base), base - np.minimum(size, base - low)
     return np.asarray(np.where(change >= 0, up, down), offset.dtype)
+
+
+def saturate(levels: Any, dtype: np.dtype[Any]) -> Any:
+    """Convert floats to `dtype`, rounding and never wrapping."""
+    if dtype.kind == "b":
+        return levels >= 0.5
+    if dtype.kind == "f":
+        largest = np.finfo(dtype).max
+        return np.where(np.isfinite(levels), levels.clip(-largest, largest), levels).astype(dtype)
+    limits = np.iinfo(dtype)
+    top = np.nextafter(float(limits.max), 0) if _is_long_integer(dtype) else limits.max
+    return np.rint(levels).clip(limits.min, top).astype(dtype)
 
 
 @dataclass(frozen=True)
@@ -79,9 +91,4 @@ class Units:
         dtype = self.offset.dtype
         if _is_long_integer(dtype):
             return _saturating_sum(self.offset, np.rint(self.differences(normalised)))
-        levels = self.levels(normalised)
-        if dtype.kind == "b":
-            return levels >= 0.5
-        if dtype.kind == "f":
-            return np.asarray(levels.clip(np.finfo(dtype).min, np.finfo(dtype).max), dtype)
-        return np.asarray(np.rint(levels).clip(np.iinfo(dtype).min, np.iinfo(dtype).max), dtype)
+        return np.asarray(saturate(self.levels(normalised), dtype))

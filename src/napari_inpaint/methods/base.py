@@ -93,6 +93,7 @@ class Method:
 
     name: str
     summary: str
+    citation: str
     options: type
     stages: tuple[Stage, ...]
     run: Callable[[Problem, Any], Run]

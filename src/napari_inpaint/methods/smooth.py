@@ -42,6 +42,7 @@ def _memory(demand: Demand) -> float:
 METHOD = Method(
     name="smooth",
     summary="A smooth surface with no texture or noise (biharmonic interpolation).",
+    citation="biharmonic interpolation in scikit-image; van der Walt et al., 2014",
     options=SmoothOptions,
     stages=(),
     run=_run,

@@ -48,7 +48,7 @@ def minimise(
     for _ in range(iterations):
         free = ~((x <= low) & (gradient > 0) | (x >= high) & (gradient < 0))
         slope = gradient * free
-        size = float(slope.norm() / slope.count_nonzero().clamp_min(1).sqrt())
+        size = float(slope.norm()) / max(int(slope.count_nonzero()), 1) ** 0.5
         if not size > 0:
             return
         direction = _direction(slope, history) * free if history else slope * (-first_step / size)

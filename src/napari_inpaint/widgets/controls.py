@@ -1,12 +1,14 @@
 """Controls that the panels are built from."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, FloatSpinBox, SpinBox
+from magicgui.widgets import ComboBox, Container, FloatSpinBox, LineEdit, PushButton, SpinBox
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QFileDialog, QLabel, QSizePolicy, QWidget
 from superqt import QCollapsible
 
+from napari_inpaint.errors import InpaintError
 from napari_inpaint.methods.base import Method
 from napari_inpaint.methods.options import Option, describe
 from napari_inpaint.widgets.outputs import STAGE_KEY
@@ -15,9 +17,10 @@ from napari_inpaint.widgets.outputs import STAGE_KEY
 class LayerChoice(QComboBox):
     """A list of the viewer's layers of one type, which follows the viewer."""
 
-    def __init__(self, viewer: Any, kind: Any, blank: str | None = None) -> None:
+    def __init__(self, viewer: Any, kind: Any, blank: str | None = None, missing: str = "") -> None:
         super().__init__()
         self._viewer, self._kind, self._blank = viewer, kind, blank
+        self._missing = missing
         self._layers: list[Any] = []
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMinimumContentsLength(12)
@@ -34,6 +37,13 @@ class LayerChoice(QComboBox):
     @layer.setter
     def layer(self, layer: Any) -> None:
         self.setCurrentIndex(self._layers.index(layer))
+
+    @property
+    def required(self) -> Any:
+        """The chosen layer, which must exist."""
+        if self.layer is None:
+            raise InpaintError(self._missing)
+        return self.layer
 
     def _refresh(self) -> None:
         chosen = self.layer
@@ -64,10 +74,49 @@ class Status(QLabel):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
 
 
+class PathEdit(Container[Any]):
+    """A path that can be typed or browsed for. Unlike magicgui's own, it may be empty, or a word."""
+
+    def __init__(self, option: Option) -> None:
+        self._text, browse = (
+            LineEdit(value=option.default, tooltip=option.help),
+            PushButton(text="..."),
+        )
+        self._picks_folder = option.picker == "folder"
+        browse.tooltip, browse.max_width = f"Choose a {option.picker}.", 30
+        browse.clicked.connect(self._browse)
+        super().__init__(
+            widgets=[self._text, browse],
+            layout="horizontal",
+            labels=False,
+            name=option.name,
+            tooltip=option.help,
+        )
+        self.margins = (0, 0, 0, 0)
+
+    @property
+    def value(self) -> str:
+        """The text."""
+        return str(self._text.value)
+
+    @value.setter
+    def value(self, text: str) -> None:
+        self._text.value = text
+
+    def _browse(self) -> None:
+        if self._picks_folder:
+            chosen = QFileDialog.getExistingDirectory(self.native, "Choose a folder")
+        else:
+            chosen = QFileDialog.getOpenFileName(self.native, "Choose a file")[0]
+        self.value = chosen or self.value
+
+
 def _control(option: Option) -> Any:
     common: dict[str, Any] = {"name": option.name, "value": option.default, "tooltip": option.help}
     if option.choices:
         return ComboBox(choices=option.choices, **common)
+    if option.picker:
+        return PathEdit(option)
     common |= {"min": option.low, "max": option.high}
     return SpinBox(step=1, **common) if option.kind is int else FloatSpinBox(step=0.05, **common)
 
@@ -79,6 +128,7 @@ class OptionsForm(QCollapsible):
         super().__init__("Method options", parent)
         self._forms: dict[str, Container[Any]] = {}
         self._method = ""
+        self.setContentsMargins(0, 0, 0, 0)
         self.setDuration(0)
 
     def show_method(self, method: Method) -> None:
@@ -99,3 +149,8 @@ class OptionsForm(QCollapsible):
     def values(self) -> dict[str, Any]:
         """The shown options."""
         return {control.name: control.value for control in self._forms[self._method]}
+
+    @values.setter
+    def values(self, values: Mapping[str, Any]) -> None:
+        for control in self._forms[self._method]:
+            control.value = values.get(control.name, control.value)

@@ -1,220 +1,235 @@
 """The Inpaint panel."""
 
-from collections.abc import Callable
-from time import monotonic
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from napari.layers import Image, Labels
-from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import (
-    QCheckBox,
-    QComboBox,
-    QFormLayout,
-    QHBoxLayout,
-    QProgressBar,
-    QPushButton,
-    QSpinBox,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QMenu, QPushButton
 
-from napari_inpaint.engine.api import inpaint_stages
-from napari_inpaint.engine.result import Progress, Result
+from napari_inpaint.engine.record import methods_sentence
+from napari_inpaint.engine.result import Progress
+from napari_inpaint.engine.run import Callback
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods import METHODS
-from napari_inpaint.widgets import inputs
-from napari_inpaint.widgets.controls import LayerChoice, OptionsForm, Status
-from napari_inpaint.widgets.outputs import Outputs, raise_to_top
-from napari_inpaint.widgets.task import TaskRunner, Work, one_sentence
+from napari_inpaint.io.settings import load_settings, save_settings
+from napari_inpaint.widgets.layer_data import stage_data
+from napari_inpaint.widgets.live import LiveSession
+from napari_inpaint.widgets.outputs import RECORD_KEY, Outputs, output_of, raise_to_top
+from napari_inpaint.widgets.panel import row_of
+from napari_inpaint.widgets.request import Request
+from napari_inpaint.widgets.settings_form import SettingsPanel
+from napari_inpaint.widgets.thumbnails import Donors, donor_thumbnails
+from napari_inpaint.widgets.weights_offer import agree_on_weights
 
-LARGEST_INT = 2**31 - 1
+RUN_KEY, FLIP_KEY = "Shift-I", "Shift-B"
 
 
-class InpaintWidget(QWidget):
+class InpaintWidget(SettingsPanel):
     """Choose an image and a mask, and fill in a worker thread."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__()
-        # napari hands plugins a proxy, whose layers would not compare equal to the real ones.
-        self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._outputs: Outputs | None = None
+        super().__init__(napari_viewer)
+        self._outputs: list[Outputs] = []
+        self._streams_stages = False
         self._watched: Any = None
-        self._started = 0.0
-        self._create_controls()
-        self._lay_out()
-        self._connect()
+        self._session: LiveSession | None = None
+        self._live_timer = QTimer(self)
+        self._live_timer.setSingleShot(True)
+        self._live_timer.timeout.connect(self._refill)
+        self._add_actions()
+        self.mask_layer.currentIndexChanged.connect(self._watch_mask)
+        self._watch_mask()
+        self._keys = {RUN_KEY: self.guarded(self.run), FLIP_KEY: self.guarded(self.flip)}
+        for key, action in self._keys.items():
+            self.viewer.bind_key(key, action, overwrite=True)
+        self.set_idle("Paint over the damage in a mask, then press Inpaint.")
 
-    def _create_controls(self) -> None:
-        self.image = LayerChoice(self._viewer, Image)
-        self.mask_layer = LayerChoice(self._viewer, Labels)
-        self.source = LayerChoice(self._viewer, Labels, blank="anywhere")
-        self.new_mask = QPushButton("New mask")
-        self.new_mask.setToolTip("Add a Labels layer that fits the image, and pick up the brush.")
-        self.label, self.seed, self.grow = QSpinBox(), QSpinBox(), QSpinBox()
-        self.label.setSpecialValueText("all labels")
-        self.grow.setSuffix(" px")
-        for box, most in ((self.label, LARGEST_INT), (self.seed, LARGEST_INT), (self.grow, 200)):
-            box.setRange(0, most)
-        self.method, self.device = QComboBox(), QComboBox()
-        self.method.addItems(list(METHODS))
-        self.device.addItems(["auto", "cpu", "cuda", "mps"])
-        self.summary, self.status = Status(), Status()
-        self.options = OptionsForm()
-        self.show_stages = QCheckBox("Show stages as layers")
+    def _add_actions(self) -> None:
+        self.show_stages, self.live = QCheckBox("Show stages"), QCheckBox("Live")
+        self.another, self.flip_button = (
+            QPushButton("Another sample"),
+            QPushButton("Before / after"),
+        )
+        self.export, self.donors = QPushButton("Save, copy"), Donors()
         self.show_stages.setChecked(True)
-        self.run_button, self.cancel_button = QPushButton("Inpaint"), QPushButton("Cancel")
-        self.bar = QProgressBar()
-        self._task = TaskRunner(self)
-
-    def _lay_out(self) -> None:
-        form = QFormLayout()
-        for title, control, tip in (
-            ("Image", self.image, "The layer to repair. It is never changed."),
-            ("Mask", self.mask_layer, "A Labels layer, painted over the damage."),
-            ("", self.new_mask, self.new_mask.toolTip()),
-            ("Fill", self.label, "Fill every label of the mask, or only this one."),
-            ("Grow", self.grow, "Widen the mask by this much, to catch halos."),
-            ("Source", self.source, "A Labels layer that marks where texture may be learnt from."),
-            ("Method", self.method, "How to fill."),
-            ("", self.summary, ""),
-            ("Seed", self.seed, "Another seed gives another, equally likely, fill."),
-            ("Device", self.device, "Where to compute. auto takes a GPU if there is one."),
+        for control, tip in (
+            (self.show_stages, "Add the method's intermediate results as layers."),
+            (self.live, "Refill each hole as soon as its stroke ends, and follow undo."),
+            (self.run_button, f"Fill the mask ({RUN_KEY})."),
+            (self.another, "Fill again with the next seed."),
+            (self.flip_button, f"Hide or show the result ({FLIP_KEY})."),
         ):
             control.setToolTip(tip)
-            form.addRow(title, control)
-        buttons = QHBoxLayout()
-        buttons.addWidget(self.run_button, 2)
-        buttons.addWidget(self.cancel_button, 1)
-        column = QVBoxLayout(self)
-        column.addLayout(form)
-        column.addWidget(self.options)
-        column.addWidget(self.show_stages)
-        column.addLayout(buttons)
-        column.addWidget(self.bar)
-        column.addWidget(self.status)
-        column.addStretch()
+        menu = QMenu(self.export)
+        for title, action in (
+            ("Save settings...", self._save_settings),
+            ("Load settings...", self._load_settings),
+            ("Copy Python call", lambda: self._copy(self.request().python_call())),
+            (
+                "Copy methods sentence",
+                lambda: self._copy(methods_sentence(self._result().metadata[RECORD_KEY])),
+            ),
+        ):
+            menu.addAction(title).triggered.connect(self.guarded(action))
+        self.export.setMenu(menu)
+        self.action_column.addWidget(self.donors)
+        for row in (
+            (self.show_stages, self.live),
+            (self.run_button, self.another),
+            (self.flip_button, self.export),
+        ):
+            self.action_column.addWidget(row_of(*row))
+        self.another.clicked.connect(self.guarded(self._another_sample))
+        self.flip_button.clicked.connect(self.guarded(self.flip))
+        self.live.toggled.connect(self._toggle_live)
 
-    def _connect(self) -> None:
-        self.new_mask.clicked.connect(self._add_mask)
-        self.run_button.clicked.connect(self._run)
-        self.cancel_button.clicked.connect(self._cancel)
-        self.method.currentTextChanged.connect(self._show_method)
-        self.mask_layer.currentIndexChanged.connect(self._watch_mask)
-        self._task.reported.connect(self._on_progress)
-        self._task.succeeded.connect(self._on_result)
-        self._task.failed.connect(self._abandon)
-        self._task.cancelled.connect(self._on_cancelled)
-        self._show_method()
-        self._watch_mask()
-        self._set_idle("Paint over the damage in a mask, then press Inpaint.")
+    def _agreed_request(self) -> Request:
+        self.request()  # any mistake in the layers comes before the question
+        if "weights" in self.options.values:
+            self.options.values = {
+                "weights": agree_on_weights(self, self.options.values["weights"])
+            }
+        return self.request()
 
-    def event(self, event: QEvent) -> bool:
-        """Stop the work when the panel is closed, or napari takes it out of its dock."""
-        undocked = event.type() == QEvent.Type.ParentChange and self.parent() is None
-        if undocked or event.type() == QEvent.Type.Close:
-            self._task.cancel()
-        return super().event(event)
+    def run(self) -> None:
+        """Fill the whole mask."""
+        if self.busy:
+            return
+        if self.live.isChecked():
+            self._session = None
+            self._refill()
+            return
+        request = self._agreed_request()
+        fill = request.work(self.show_stages.isChecked())
+        self._outputs = [
+            Outputs(self.viewer, image, n > 0) for n, image in enumerate(request.images)
+        ]
+        self._streams_stages = len(request.images) == 1 and not request.images[0].multiscale
 
-    def _show_method(self) -> None:
-        method = METHODS[self.method.currentText()]
-        self.summary.setText(method.summary)
-        self.options.show_method(method)
+        def work(report: Callback) -> Any:
+            result, layers = fill(report)
+            return result.record, layers, donor_thumbnails(result.record)
+
+        self.start(work, self._show_result)
+
+    def on_progress(self, events: list[Progress]) -> None:
+        """Show the stages that have finished."""
+        super().on_progress(events)
+        finished = {event.stage: event.data for event in events if event.data is not None}
+        for name, stage in finished.items() if self._outputs and self._streams_stages else ():
+            self._outputs[0].show_stage(name, stage_data(stage), visible=True)
+
+    def _show_result(self, outcome: Any) -> str:
+        record, layers, donors = outcome
+        shown = [
+            outputs.show_result(data) for outputs, data in zip(self._outputs, layers, strict=True)
+        ]
+        self.donors.show_pictures(donors)
+        return f'Filled {record["pixels_filled"]:,} pixels in {self.seconds:.1f} s: see "{shown[0].name}".'
+
+    def abandon(self, message: str) -> None:
+        """Take away the stages of an unfinished run, and leave live mode."""
+        for outputs in self._outputs:
+            outputs.discard()
+        self.live.setChecked(False)
+        super().abandon(message)
+
+    def set_idle(self, message: str) -> None:
+        """Look for strokes that ended while the worker was busy."""
+        self._outputs = []
+        super().set_idle(message)
+        self._look_for_changes()
+
+    def closing(self) -> None:
+        """Give the keys back, too."""
+        super().closing()
+        self.live.setChecked(False)
+        for key, action in self._keys.items():
+            if action in self.viewer.keymap.values():
+                self.viewer.bind_key(key, None, overwrite=True)
+
+    def _another_sample(self) -> None:
+        if not self.busy:
+            self.seed.setValue((self.seed.value() + 1) % self.seed.maximum())
+            self.run()
+
+    def _result(self) -> Any:
+        image = self.image.required
+        layer = output_of(self.viewer, image) or (image if RECORD_KEY in image.metadata else None)
+        if layer is None:
+            raise InpaintError("There is no result yet: press Inpaint first.")
+        return layer
+
+    def flip(self) -> None:
+        """Hide the results, or show them again."""
+        visible = not self._result().visible
+        for image in (self.image.layer, *self._ticked()):
+            if (layer := output_of(self.viewer, image)) is not None:
+                layer.visible = visible
+                raise_to_top(self.viewer, layer)
+        if self.mask_layer.layer is not None:  # or it would hide the damage in turn
+            self.mask_layer.layer.visible = visible
+        self.status.setText("Showing: after." if visible else "Showing: before.")
+
+    def _copy(self, text: str) -> None:
+        QApplication.clipboard().setText(text)
+        self.status.setText("Copied to the clipboard.")
+
+    def _save_settings(self) -> None:
+        settings = self.request().settings
+        if path := QFileDialog.getSaveFileName(self, "Save settings", "inpaint.json", "*.json")[0]:
+            save_settings(Path(path), settings)
+            self.status.setText(f"Saved {path}.")
+
+    def _load_settings(self) -> None:
+        if path := QFileDialog.getOpenFileName(self, "Load settings", "", "*.json")[0]:
+            self.adopt(load_settings(Path(path)))
+            self.status.setText(f"Loaded {path}.")
 
     def _watch_mask(self) -> None:
-        if self._watched is not None:
-            self._watched.events.paint.disconnect(self._on_paint)
+        slots = {"paint": self._on_paint, "set_data": self._look_for_changes}
+        for name, slot in slots.items():
+            with suppress(AttributeError):  # no layer, or shapes
+                getattr(self._watched.events, name).disconnect(slot)
+            with suppress(AttributeError):
+                getattr(self.mask_layer.layer.events, name).connect(slot)
         self._watched = self.mask_layer.layer
-        if self._watched is not None:
-            self._watched.events.paint.connect(self._on_paint)
 
-    def _on_paint(self) -> None:
-        raise_to_top(self._viewer, self._watched)  # or the last result would hide the stroke
+    def _on_paint(self, event: Any) -> None:
+        if self._session is not None:
+            self._session.note_stroke(event.value)
+            self._look_for_changes()
+        else:
+            raise_to_top(self.viewer, self._watched)  # or the last result would hide the stroke
 
-    def _chosen_image(self) -> Any:
-        if self.image.layer is None:
-            raise InpaintError("There is no image to repair: open one first.")
-        return self.image.layer
+    def _toggle_live(self) -> None:
+        self._session = None
+        self._look_for_changes()
 
-    def _add_mask(self) -> None:
-        try:
-            self.mask_layer.layer = inputs.add_mask(self._viewer, self._chosen_image())
-        except InpaintError as error:
-            self.status.setText(one_sentence(error))
+    def _look_for_changes(self) -> None:
+        if self.live.isChecked():
+            self._live_timer.start(0)
 
-    def _prepare(self) -> Work:
-        image = self._chosen_image()
-        if self.mask_layer.layer is None:
-            raise InpaintError("There is no mask: press New mask, and paint over the damage.")
-        mask = inputs.read_mask(self.mask_layer.layer, image, self.label.value())
-        source = None if self.source.layer is None else inputs.read_mask(self.source.layer, image)
-        data, rgb = inputs.full_resolution(image), image.rgb
-        settings = {
-            "method": self.method.currentText(),
-            "channel_axis": -1 if rgb else None,
-            "axes": inputs.displayed_axes(self._viewer, image),
-            "grow": self.grow.value(),
-            "seed": self.seed.value(),
-            "device": self.device.currentText(),
-            **self.options.values,
-        }
-        self._outputs = Outputs(self._viewer, image)
-
-        def work(report: Callable[[Progress], None]) -> Result:
-            allowed = inputs.opaque_source(data, rgb, source)
-            return inpaint_stages(data, mask, source=allowed, progress=report, **settings)
-
-        return work
-
-    def _run(self) -> None:
-        if self._task.busy:
+    def _refill(self) -> None:
+        if self.busy or not self.live.isChecked():
             return
-        try:
-            work = self._prepare()
-        except Exception as error:
-            self.status.setText(one_sentence(error))
+        if QApplication.mouseButtons() != Qt.MouseButton.NoButton:  # the stroke has not ended
+            self._live_timer.start(20)
             return
-        self.run_button.setEnabled(False)
-        self.cancel_button.setEnabled(True)
-        self.bar.setValue(0)
-        self.bar.show()
-        self.status.setText("Starting...")
-        self._started = monotonic()
-        self._task.start(work)
+        self.guarded(self._start_refill)()
 
-    def _cancel(self) -> None:
-        self._task.cancel()
-        self.cancel_button.setEnabled(False)
-        self.status.setText("Cancelling...")
-
-    def _on_progress(self, events: list[Progress]) -> None:
-        self.bar.setValue(round(100 * events[-1].fraction))
-        self.status.setText(f"Working: {events[-1].stage}")
-        if self._outputs is not None and self.show_stages.isChecked():
-            finished = {event.stage: event.data for event in events if event.data is not None}
-            for name, stage in finished.items():
-                self._outputs.show_stage(name, stage)
-
-    def _on_result(self, result: Result) -> None:
-        assert self._outputs is not None
+    def _start_refill(self) -> None:
         try:
-            layer = self._outputs.show_result(result, self.show_stages.isChecked())
-        except Exception as error:
-            self._abandon(one_sentence(error))
-            return
-        pixels, seconds = result.record["pixels_filled"], monotonic() - self._started
-        self._set_idle(f'Filled {pixels:,} pixels in {seconds:.1f} s: see "{layer.name}".')
-
-    def _on_cancelled(self) -> None:
-        self._abandon("Cancelled.")
-
-    def _abandon(self, message: str) -> None:
-        if self._outputs is not None:
-            self._outputs.discard()
-        self._set_idle(message)
-
-    def _set_idle(self, message: str) -> None:
-        self._outputs = None
-        self.run_button.setEnabled(True)
-        self.cancel_button.setEnabled(False)
-        self.bar.hide()
-        self.status.setText(message)
+            if self._session is None or self._session.request != self.request():
+                self._session = LiveSession(self.viewer, self._agreed_request())
+        except Exception:
+            self.live.setChecked(False)
+            raise
+        session = self._session
+        if work := session.next_work():
+            self.start(
+                work,
+                lambda update: (
+                    f"Live: refilled {session.show(update):,} pixels in {self.seconds:.2f} s."
+                ),
+            )

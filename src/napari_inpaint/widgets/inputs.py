@@ -1,11 +1,12 @@
-"""Turn layers into the arguments of a fill."""
+"""Read a layer's pixels and its place in the world."""
 
 from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine.request import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.engine.sparse import Array, is_lazy
+
+LARGEST_MASK_SIDE = 8192
 
 
 def full_resolution(layer: Any) -> Any:
@@ -18,48 +19,44 @@ def pixel_shape(layer: Any) -> tuple[int, ...]:
     return tuple(full_resolution(layer).shape[: layer.ndim])
 
 
-def placement(layer: Any) -> dict[str, Any]:
-    """Return the keywords that put a new layer exactly on top of `layer`."""
+def placement(layer: Any, ndim: int | None = None) -> dict[str, Any]:
+    """Return the keywords that put a new layer exactly on top of the last axes of `layer`."""
+    last = slice(layer.ndim - (ndim or layer.ndim), None)
+    names = {"units": layer.units[last], "axis_labels": layer.axis_labels[last]}
+    if last.start:
+        return {"affine": to_world(layer)[last, last], **names}
     arrays = {n: np.array(getattr(layer, n)) for n in ("scale", "translate", "rotate", "shear")}
-    affine = np.array(layer.affine.affine_matrix)
-    return {**arrays, "affine": affine, "units": layer.units, "axis_labels": layer.axis_labels}
+    return {**arrays, "affine": np.array(layer.affine.affine_matrix), **names}
 
 
-def add_mask(viewer: Any, image: Any) -> Any:
-    """Add an empty Labels layer that lines up with `image`, with the brush ready."""
-    shape = pixel_shape(image)
-    mask = viewer.add_labels(
-        np.zeros(shape, np.uint8), name=f"{image.name} mask", **placement(image)
+def to_world(layer: Any) -> Array:
+    """Return the homogeneous matrix from a layer's data to the world."""
+    origin, *units = (
+        np.array(layer.data_to_world(p)) for p in np.eye(layer.ndim + 1, layer.ndim, -1)
     )
+    matrix = np.eye(layer.ndim + 1)
+    matrix[:-1, :-1], matrix[:-1, -1] = (np.array(units) - origin).T, origin
+    return matrix
+
+
+def add_mask(viewer: Any, image: Any, flat: bool = False) -> Any:
+    """Add an empty Labels layer over `image`, with the brush ready. A `flat` one has two axes."""
+    shape = np.array(pixel_shape(image)[-2 if flat else 0 :])
+    place = placement(image, len(shape))
+    step = -(-max(shape[-2:]) // LARGEST_MASK_SIDE) if is_lazy(full_resolution(image)) else 1
+    if step > 1:  # a mask at full resolution would not fit in memory either
+        zoom = np.diag([*[1] * (len(shape) - 2), step, step, 1.0])
+        zoom[-3:-1, -1] = (step - 1) / 2
+        shape[-2:] = -(-shape[-2:] // step)
+        last = slice(image.ndim - len(shape), None)
+        place = {
+            "affine": to_world(image)[last, last] @ zoom,
+            "units": place["units"],
+            "axis_labels": place["axis_labels"],
+        }
+    mask = viewer.add_labels(np.zeros(shape, np.uint8), name=f"{image.name} mask", **place)
     mask.brush_size = max(3, min(shape[-2:]) // 50)
     mask.mode = "paint"
-    return mask
-
-
-def _check_alignment(layer: Any, image: Any) -> None:
-    shape, extra = pixel_shape(layer), image.ndim - layer.ndim
-    if extra < 0 or shape != pixel_shape(image)[extra:]:
-        raise InpaintError(
-            f'"{layer.name}" has shape {shape} but "{image.name}" has {pixel_shape(image)}: '
-            "press New mask for one that fits."
-        )
-    for corner in np.vstack([np.zeros(len(shape)), np.diag(shape)]):
-        world = np.array(image.data_to_world([0] * extra + list(corner)))
-        if np.abs(np.array(layer.world_to_data(world[extra:])) - corner).max() > 0.25:
-            raise InpaintError(
-                f'"{layer.name}" does not line up with "{image.name}" (its scale, position or '
-                "rotation differs): press New mask for one that does."
-            )
-
-
-def read_mask(layer: Any, image: Any, label: int = 0) -> Array:
-    """Copy one label, or all of them for 0, so that later painting does not reach the worker."""
-    _check_alignment(layer, image)
-    labels = np.asarray(full_resolution(layer))
-    mask = np.asarray(labels == label if label else labels != 0)
-    if not mask.any():
-        what = f"no label {label}" if label else "nothing painted"
-        raise InpaintError(f'"{layer.name}" has {what}: paint in it first.')
     return mask
 
 
@@ -70,11 +67,13 @@ def displayed_axes(viewer: Any, image: Any) -> tuple[int, ...]:
     return axes if len(axes) > 1 else (image.ndim - 2, image.ndim - 1)
 
 
-def opaque_source(data: Any, rgb: bool, source: Array | None) -> Array | None:
+def opaque_source(data: Any, rgb: bool, source: Any) -> Any:
     """Leave fully transparent pixels out of what texture is learnt from."""
     if not rgb or data.shape[-1] != 4:
         return source
-    opaque = np.asarray(data[..., 3] != 0)
-    if opaque.all():
-        return source
-    return opaque if source is None else opaque & source
+    if is_lazy(data):
+        import dask.array as da
+
+        data = da.asarray(data)
+    opaque = data[..., 3] != 0
+    return opaque if source is None else opaque & np.asarray(source)

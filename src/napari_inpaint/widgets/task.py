@@ -8,9 +8,9 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal  # type: ignore[attr-defined]
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.errors import InpaintError, one_line
 
-POLL_MILLISECONDS = 30
+POLL_MILLISECONDS = 15
 Work = Callable[[Callable[[Any], None]], Any]
 
 
@@ -20,11 +20,9 @@ class _CancelledError(Exception):
 
 def one_sentence(error: BaseException) -> str:
     """Describe an error for the panel."""
-    first_line = next(iter(str(error).strip().splitlines()), "no reason given")
-    if isinstance(error, InpaintError):
-        return first_line
-    logging.getLogger("napari_inpaint").error("Unexpected failure", exc_info=error)
-    return f"It failed with {type(error).__name__}: {first_line.rstrip('.')}."
+    if not isinstance(error, InpaintError):
+        logging.getLogger("napari_inpaint").error("Unexpected failure", exc_info=error)
+    return one_line(error)
 
 
 def _work_on(work: Work, messages: SimpleQueue[tuple[str, Any]], stop: threading.Event) -> None:

@@ -24,6 +24,7 @@ def _memory(demand: Demand) -> float:
 METHOD = Method(
     name="auto",
     summary="Picks for each hole: kriging for scratches and plain noise, texto for structure.",
+    citation="Leclaire, Galerne and Rabin, 2021",
     options=AutoOptions,
     stages=(*kriging.METHOD.stages, *texto.METHOD.stages[1:]),
     run=_run,

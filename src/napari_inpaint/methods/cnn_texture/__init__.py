@@ -41,6 +41,7 @@ def _memory(demand: Demand) -> float:
 METHOD = Method(
     name="cnn_texture",
     summary="Synthesises texture with a neural network, for large holes. Slow without a GPU.",
+    citation="CNN texture synthesis; Laube, Grunwald, Franz and Umlauf, 2018",
     options=CnnTextureOptions,
     stages=(Stage("coarse"), Stage("fine")),
     run=_run,

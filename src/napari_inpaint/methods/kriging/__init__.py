@@ -40,6 +40,7 @@ def _memory(demand: Demand) -> float:
 METHOD = Method(
     name="kriging",
     summary="Grain and noise that match the surroundings, with an uncertainty for every pixel.",
+    citation="Gaussian conditional simulation; Leclaire, Galerne and Rabin, 2021",
     options=KrigingOptions,
     stages=(Stage("kriging"), Stage("innovation", "difference"), Stage("uncertainty", "spread")),
     run=_run,

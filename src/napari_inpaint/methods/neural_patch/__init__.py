@@ -46,6 +46,7 @@ def _memory(demand: Demand) -> float:
 METHOD = Method(
     name="neural_patch",
     summary="Makes a first guess resemble the surroundings, as a neural network sees them. Slow.",
+    citation="multi-scale neural patch synthesis; Yang et al., 2017",
     options=NeuralPatchOptions,
     stages=(Stage("content"), Stage("coarse"), Stage("fine")),
     run=_run,

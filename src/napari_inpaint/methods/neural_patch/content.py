@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from napari_inpaint.methods.base import Problem, Step
-from napari_inpaint.methods.neural import Palette, completed
+from napari_inpaint.methods.neural import Palette, completed, value_range
 from napari_inpaint.methods.neural_patch.network import SIDE, context_statistics, load_network
 from napari_inpaint.methods.neural_patch.training import Example, Trainer, draw_batch
 from napari_inpaint.methods.scales import Frame
@@ -53,4 +53,5 @@ def network_guess(problem: Problem, network: nn.Module, palette: Palette) -> Ten
         guess = mean + spread * network(shown)
     inside = square.widened(0, components)
     guess = inside.relative_to(square).cut(resize(mix(palette.from_rgb, guess), square.shape))
+    guess = guess.clamp(*value_range(components, problem.known | problem.target))
     return torch.where(problem.target, inside.pasted(guess, components), components)

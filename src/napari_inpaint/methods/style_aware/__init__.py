@@ -45,6 +45,7 @@ def _memory(demand: Demand) -> float:
 METHOD = Method(
     name="style_aware",
     summary="Borrows content from your other pictures, and restyles it to match. Slow.",
+    citation="style-aware image completion; Gilbert, Collomosse, Jin and Price, 2018",
     options=StyleAwareOptions,
     stages=(Stage("coarse"), Stage("selected"), Stage("fine")),
     run=_run,

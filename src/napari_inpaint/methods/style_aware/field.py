@@ -83,8 +83,8 @@ def style_differences(styles: Tensor, edges: Array) -> Tensor:
 
 
 def solve(unary: Tensor, pairwise: Tensor, edges: Array) -> Array:
-    """Label the cells, starting from each one's own best label and from the best single one."""
+    """Label the cells, starting from each one's own best label and from the best single ones."""
     costs, between = to_numpy(unary).astype(float), to_numpy(pairwise).astype(float)
-    starts = (costs.argmin(1), np.full(len(costs), costs.sum(0).argmin()))
+    starts = [costs.argmin(1), *(np.full(len(costs), n) for n in costs.sum(0).argsort()[:3])]
     ends = [[start, *expand(costs, edges, between, start, rounds=4)][-1] for start in starts]
     return min(ends, key=lambda labels: energy(costs, edges, between, labels))

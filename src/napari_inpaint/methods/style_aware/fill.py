@@ -101,6 +101,8 @@ def _fill_section(
 
     styled = joined
     if options.terms == "stylisation":
+        noise = problem.noise.moved(frame.start).white(1, frame.shape)
+        joined = joined + mix(palette.to_rgb[..., :1], noise) * hole * (0.01 if published else 0)
         iterations = options.iterations or (50 if published else 6)
         work = stylise(
             joined,

@@ -77,7 +77,7 @@ class Selector:
         rgb, present = (
             (self.rgb, self.known) if last is None else (last.composite, self.known | self.hole)
         )
-        weight = self.ring if last is None else self.ring + 0.15 * self.hole
+        weight = self.ring if last is None else self.ring + 0.15 * self.hole.float()
         regions = grid.regions(rgb, 1)
         order = total(regions * weight).flatten().argsort(descending=True, stable=True)
         regions = regions[

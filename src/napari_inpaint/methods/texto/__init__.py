@@ -39,6 +39,7 @@ def _memory(demand: Demand) -> float:
 METHOD = Method(
     name="texto",
     summary="Continues structure with patches from the surroundings, without cloning one place.",
+    citation="patch-based optimal transport; Leclaire, Galerne and Rabin, 2021",
     options=TextoOptions,
     stages=(Stage("kriging"), Stage("coarse"), Stage("fine")),
     run=_run,

@@ -1,0 +1,38 @@
+"""`napari-inpaint compare`."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+
+from napari_inpaint import io
+from napari_inpaint.cli import arguments as shared
+from napari_inpaint.cli.progress import progress_bar
+from napari_inpaint.comparison import COLUMNS, DEFAULT_METHODS, cells, compare_with
+from napari_inpaint.engine.plan import Recipe
+
+
+def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
+    """Declare the command."""
+    parser = add_parser(
+        "compare",
+        help="try methods on an image, and rank them",
+        description="Hide intact areas beside the damage, fill them with each method, and score "
+        "the fills against the real pixels. The best-looking method comes first.",
+    )
+    shared.add_inputs(parser)
+    text = f"the methods to try (default: {' '.join(DEFAULT_METHODS)})"
+    parser.add_argument("--methods", nargs="+", default=DEFAULT_METHODS, metavar="NAME", help=text)
+    parser.set_defaults(command=_compare)
+
+
+def _compare(arguments: Namespace) -> int:
+    image = io.read(arguments.image)
+    settings = shared.fitted_to(image, shared.chosen_settings(arguments), arguments)
+    mask = shared.damage(image, arguments.mask, settings, arguments)
+    source = shared.learnable(
+        image, Recipe.of(settings, image.pixels.shape).layout, arguments.source
+    )
+    with progress_bar() as show:
+        rows = compare_with(image.pixels, mask, source, arguments.methods, settings, show)
+    for first, *rest in (COLUMNS, *map(cells, rows)):
+        print(f"{first:14}" + "".join(f"{cell:>10}" for cell in rest))
+    return 0

@@ -1,0 +1,212 @@
+"""Dask graphs: one task for each batch of holes, and one for each chunk that a hole touches.
+
+Holes are found in the whole mask before any graph is built, so chunking cannot affect them.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+
+from napari_inpaint.engine.crops import Excerpt, Job, gather, normalise
+from napari_inpaint.engine.holes import Hole
+from napari_inpaint.engine.plan import Plan, Recipe
+from napari_inpaint.engine.request import Layout, Plane
+from napari_inpaint.engine.result import Filled
+from napari_inpaint.engine.sparse import Array, Box, SparseMask, group_by
+from napari_inpaint.engine.stages import Piece, Pieces, StageArray
+
+Graph = dict[Any, Any]
+
+
+def as_dask(array: Any) -> Any:
+    """Wrap a zarr or similar array, keeping its chunks."""
+    if isinstance(array, da.Array):
+        return array
+    return da.from_array(array, chunks=getattr(array, "chunks", None) or "auto", name=False)
+
+
+def _bounds(array: Any) -> list[Array]:
+    return [np.cumsum([0, *lengths]) for lengths in array.chunks]
+
+
+def _overlaps(bounds: list[Array], key: Box) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
+    """Yield each chunk that `key` meets, the part of it that is met, and where in `key` that is."""
+    lines = []
+    for edges, side in zip(bounds, key, strict=True):
+        numbers = range(edges.searchsorted(side.start, "right") - 1, edges.searchsorted(side.stop))
+        spans = ((n, max(edges[n], side.start), min(edges[n + 1], side.stop)) for n in numbers)
+        lines.append(
+            [
+                (n, slice(a - edges[n], b - edges[n]), slice(a - side.start, b - side.start))
+                for n, a, b in spans
+            ]
+        )
+    for parts in product(*lines):
+        chunk, inside, place = zip(*parts, strict=True)
+        yield chunk, inside, place
+
+
+def _copy_of(inside: Box, chunk: Array) -> Array:
+    return np.array(chunk[inside])  # a view would keep the whole chunk in memory
+
+
+def _excerpt(layout: Layout, box: Box, bits: Array, places: list[Box], *parts: Array) -> Excerpt:
+    values = np.empty([side.stop for side in places[-1]], parts[0].dtype)
+    for place, part in zip(places, parts, strict=True):
+        values[place] = part
+    values = layout.unpack(values)
+    known, usable = (
+        np.unpackbits(bits, count=2 * values[0].size).view(bool).reshape(2, *values.shape[1:])
+    )
+    return Excerpt(box, values, known, usable).with_values(values)
+
+
+def _fill(
+    recipe: Recipe, jobs: list[Job], wants_stages: bool, excerpts: list[list[Excerpt]]
+) -> list[Filled]:
+    from napari_inpaint.engine.batch import Batch
+
+    return Batch(recipe, list(map(normalise, jobs, excerpts)), wants_stages).fill()
+
+
+def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[Any]]:
+    """Return tasks that read `image`'s chunks, and the key of each batch's `Filled` holes."""
+    name, layout, bounds = f"inpaint-{uuid4().hex}", plan.recipe.layout, _bounds(image)
+    scenes = {plane: replace(scene, image=None) for plane, scene in plan.scenes.items()}
+    graph: Graph = {}
+
+    def add(task: str, *definition: Any) -> tuple[str, int]:
+        key = (f"{task}-{name}", len(graph))
+        graph[key] = definition
+        return key
+
+    def read(job: Job, masks: Excerpt) -> tuple[str, int]:
+        met = list(_overlaps(bounds, layout.key(job.plane, masks.box)))
+        parts = [
+            add("cut", partial(_copy_of, inside), (image.name, *chunk)) for chunk, inside, _ in met
+        ]
+        bits, places = np.packbits([masks.known, masks.usable]), [place for *_, place in met]
+        return add("join", partial(_excerpt, layout, masks.box, bits, places), *parts)
+
+    keys = []
+    for jobs in plan.batches:
+        excerpts = [[read(job, masks) for masks in gather(scenes[job.plane], job)] for job in jobs]
+        keys.append(add("fill", partial(_fill, plan.recipe, jobs, wants_stages), excerpts))
+    return graph, keys
+
+
+def fills_on_cluster(plan: Plan, client: Any) -> Iterator[list[Filled]]:
+    """Fill the batches on a dask.distributed cluster, yielding each as it finishes."""
+    from distributed import as_completed
+
+    image = as_dask(plan.image)
+    tasks, keys = fill_tasks(plan, image, wants_stages=True)
+    graph = HighLevelGraph.from_collections("fills", tasks, [image])
+    futures = client.compute([Delayed(key, graph, layer="fills") for key in keys])
+    try:
+        yield from (future.result() for future in as_completed(futures))
+    finally:
+        client.cancel(futures)
+
+
+def _chunks_of(
+    bounds: list[Array], layout: Layout, plane: Plane, hole: Hole
+) -> Iterator[tuple[int, ...]]:
+    """Yield the chunks that hold pixels of a hole."""
+    cells = np.array(
+        [
+            bounds[a].searchsorted(line, "right") - 1
+            for a, line in zip(layout.axes, hole.points, strict=True)
+        ]
+    )
+    for members in group_by(cells):
+        pixel = tuple(slice(n, n + 1) for n in hole.points[:, members[0]].tolist())
+        yield from (chunk for chunk, *_ in _overlaps(bounds, layout.key(plane, pixel)))
+
+
+class _Chunk:
+    """Stands in for a whole image, of which only one chunk is ever asked for."""
+
+    def __init__(self, values: Array) -> None:
+        self._values = values
+
+    def __getitem__(self, key: Box) -> Array:
+        return self._values
+
+
+def _paint(
+    layout: Layout, key: Box, ready: list[tuple[Plane, Piece]], chunk: Array, *batches: list[Filled]
+) -> Array:
+    pieces: dict[Plane, dict[int, Piece]] = defaultdict(dict)
+    computed = [
+        (one.job.plane, Piece(one.job.hole, one.values)) for batch in batches for one in batch
+    ]
+    for number, (plane, piece) in enumerate([*ready, *computed]):
+        pieces[plane][number] = piece
+    painted: Array = StageArray(_Chunk(chunk), layout, pieces, chunk.dtype)[key]
+    return painted
+
+
+def _overlaid(
+    base: Any, layout: Layout, ready: Pieces, tasks: Graph, pending: Sequence[tuple[Job, Any]]
+) -> Any:
+    bounds, name = _bounds(base), f"inpainted-{uuid4().hex}"
+    known: dict[tuple[int, ...], list[tuple[Plane, Piece]]] = defaultdict(list)
+    awaited: dict[tuple[int, ...], dict[Any, None]] = defaultdict(dict)
+    for plane, pieces in ready.items():
+        for piece in pieces.values():
+            for chunk in _chunks_of(bounds, layout, plane, piece.hole):
+                known[chunk].append((plane, piece))
+    for job, key in pending:
+        for chunk in _chunks_of(bounds, layout, job.plane, job.hole):
+            awaited[chunk][key] = None
+    layer = dict(tasks)
+    for chunk in np.ndindex(*base.numblocks):
+        layer[name, *chunk] = original = (base.name, *chunk)
+        if chunk in known or chunk in awaited:
+            box = tuple(
+                slice(int(edges[n]), int(edges[n + 1]))
+                for edges, n in zip(bounds, chunk, strict=True)
+            )
+            layer[name, *chunk] = (
+                partial(_paint, layout, box, known[chunk]),
+                original,
+                *awaited[chunk],
+            )
+    graph = HighLevelGraph.from_collections(name, layer, [base])
+    return da.Array(graph, name, base.chunks, meta=np.empty((0,) * base.ndim, base.dtype))
+
+
+def overlay(base: Any, layout: Layout, pieces: Pieces) -> Any:
+    """Return a dask array with known values laid over `base`. Other chunks pass through."""
+    return _overlaid(as_dask(base), layout, pieces, {}, [])
+
+
+def lazy_fill(plan: Plan) -> Any:
+    """Return the filled image as a dask array, computing nothing."""
+    image = as_dask(plan.image)
+    tasks, keys = fill_tasks(plan, image, wants_stages=False)
+    pending = [(job, key) for jobs, key in zip(plan.batches, keys, strict=True) for job in jobs]
+    return _overlaid(image, plan.recipe.layout, {}, tasks, pending)
+
+
+def lazy_mask(mask: SparseMask, shape: tuple[int, ...]) -> Any:
+    """Return a mask, broadcast to `shape`, as a dask array."""
+    mask, ndim = mask.with_axes(len(shape)), len(shape)
+    holes = [Hole(mask.points[:, some]) for some in group_by(mask.points // 512)]
+    pieces = {id(hole): Piece(hole, np.ones((1, hole.pixels), bool)) for hole in holes}
+    zeros = da.zeros(mask.shape, dtype=bool, chunks=(*[1] * (ndim - 2), 2048, 2048))
+    painted = overlay(zeros, Layout(mask.shape, None, tuple(range(ndim))), {(): pieces})
+    sizes = zip(painted.chunks, mask.shape, shape, strict=True)
+    return da.broadcast_to(
+        painted, shape, [own if old == new else (1,) * new for own, old, new in sizes]
+    )

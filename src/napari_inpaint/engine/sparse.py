@@ -1,0 +1,180 @@
+"""A mask stored as the coordinates of its pixels, so that its cost follows the holes."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+Box = tuple[slice, ...]
+SCAN_PIXELS = 1 << 22
+BUCKET = 128
+
+
+def is_lazy(array: object) -> bool:
+    """Tell whether an array is read in chunks, as dask's and zarr's are."""
+    return getattr(array, "chunks", None) is not None and hasattr(array, "dtype")
+
+
+def box_between(start: Array, stop: Array) -> Box:
+    """Return the slices from one corner to another."""
+    return tuple(slice(a, b) for a, b in zip(start.tolist(), stop.tolist(), strict=True))
+
+
+def group_by(keys: Array) -> list[Array]:
+    """Group the indices of equal keys. A key is a number, or a column of coordinates."""
+    if keys.shape[-1] == 0:
+        return []
+    if keys.ndim == 2:
+        sizes = keys.max(1) + 1
+        keys = (
+            np.asarray(np.ravel_multi_index(tuple(keys), tuple(sizes)))
+            if len(keys)
+            else keys.sum(0)
+        )
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def _nonzero(block: Array, label: int) -> Array:
+    found = np.flatnonzero(block == label if label else block.astype(bool, copy=False))
+    return np.array(np.unravel_index(found, block.shape))
+
+
+def _scan(mask: Any, label: int) -> Iterator[Array]:
+    """Yield the coordinates of a mask's pixels, reading a bounded part at a time."""
+    if is_lazy(mask):
+        import dask.array as da
+
+        chunked = (
+            mask
+            if isinstance(mask, da.Array)
+            else da.from_array(mask, chunks=mask.chunks, name=False)
+        )
+        sizes = [max(lengths) for lengths in chunked.chunks]
+    else:
+        sizes = [1] * mask.ndim
+    for axis in reversed(range(mask.ndim)):
+        sizes[axis] = min(sizes[axis] * max(1, SCAN_PIXELS // prod(sizes)), mask.shape[axis])
+    for corner in product(*map(range, [0] * mask.ndim, mask.shape, sizes)):
+        start = np.array(corner)
+        yield _nonzero(np.asarray(mask[box_between(start, start + sizes)]), label) + start[:, None]
+
+
+@dataclass(frozen=True)
+class SparseMask:
+    """A boolean array, which broadcasts as any other does."""
+
+    shape: tuple[int, ...]
+    points: Array
+    """(axes, pixels), in raster order and without repeats."""
+
+    @classmethod
+    def of(cls, shape: Sequence[int], parts: Sequence[Array]) -> "SparseMask":
+        """Join lists of coordinates, dropping repeats and whatever lies outside `shape`."""
+        points = np.hstack([np.zeros((len(shape), 0), int), *parts])
+        points = points[:, ((points >= 0) & (shape > points.T).T).all(0)]
+        flat = np.sort(np.ravel_multi_index(tuple(points), tuple(shape)), kind="stable")
+        flat = flat[np.diff(flat, prepend=-1) > 0]
+        return cls(tuple(shape), np.array(np.unravel_index(flat, tuple(shape))))
+
+    @classmethod
+    def scan(
+        cls, mask: Any, label: int = 0, check: Callable[[int], None] | None = None
+    ) -> "SparseMask":
+        """Find one label, or all of them for 0. `check` is told the count so far, and may raise."""
+        if isinstance(mask, np.ndarray):
+            mask = np.atleast_1d(mask)
+            mask = mask[tuple(slice(None) if step else slice(1) for step in mask.strides)]
+        parts, count = [], 0
+        for part in _scan(mask, label):
+            parts.append(part)
+            count += part.shape[1]
+            if check is not None:
+                check(count)
+        return cls.of(mask.shape, parts)
+
+    @property
+    def count(self) -> int:
+        """The number of pixels."""
+        return int(self.points.shape[1])
+
+    def with_axes(self, ndim: int) -> "SparseMask":
+        """Add leading axes of length 1."""
+        extra = ndim - len(self.shape)
+        return SparseMask((1,) * extra + self.shape, np.pad(self.points, ((extra, 0), (0, 0))))
+
+    def broadcast(self, shape: Sequence[int]) -> "SparseMask":
+        """Repeat the pixels along axes of length 1, up to `shape`."""
+        mask = self.with_axes(len(shape))
+        if mask.shape == tuple(shape):
+            return mask
+        repeats = [new if old == 1 else 1 for old, new in zip(mask.shape, shape, strict=True)]
+        offsets = np.indices(repeats).reshape(len(shape), -1, 1)
+        return SparseMask.of(shape, [(offsets + mask.points[:, None]).reshape(len(shape), -1)])
+
+    def in_plane(self, shape: Sequence[int], plane: Mapping[int, int]) -> "SparseMask":
+        """Keep the pixels at one index along some axes of an image of `shape`."""
+        mask = self.with_axes(len(shape))
+        points, sizes = mask.points.copy(), list(mask.shape)
+        for axis, index in plane.items():
+            if sizes[axis] > 1:
+                points = points[:, points[axis] == index]
+            points[axis], sizes[axis] = index, shape[axis]
+        return SparseMask.of(sizes, [points])
+
+    def __or__(self, other: "SparseMask") -> "SparseMask":
+        shape = np.broadcast_shapes(self.shape, other.shape)
+        return SparseMask.of(shape, [mask.broadcast(shape).points for mask in (self, other)])
+
+    def count_in(self, shape: Sequence[int]) -> int:
+        """Return the number of pixels once broadcast to `shape`."""
+        return self.count * (prod(shape) // prod(self.shape))
+
+    @cached_property
+    def _buckets(self) -> dict[tuple[int, ...], Array]:
+        cells = self.points // BUCKET
+        return {tuple(cells[:, some[0]].tolist()): self.points[:, some] for some in group_by(cells)}
+
+    def __getitem__(self, box: Box) -> Array:
+        """Return a box, given by slices with a start and a stop, as a dense array."""
+        start, stop = np.array([s.indices(n)[:2] for s, n in zip(box, self.shape, strict=True)]).T
+        dense = np.zeros(stop - start, bool)
+        for cell in product(*map(range, start // BUCKET, -(-stop // BUCKET))):
+            if (points := self._buckets.get(cell)) is not None:
+                points = points - start[:, None]
+                dense[tuple(points[:, ((points >= 0) & (dense.shape > points.T).T).all(0)])] = True
+        return dense
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        dense = np.zeros(self.shape, dtype or bool)
+        dense[tuple(self.points)] = True
+        return dense
+
+    def boxes(self, side: int = 512) -> Iterator[Box]:
+        """Yield tight boxes that cover the pixels, each within one plane of the last two axes."""
+        cells = np.vstack([self.points[:-2], self.points[-2:] // side])
+        for some in group_by(cells):
+            yield box_between(self.points[:, some].min(1), self.points[:, some].max(1) + 1)
+
+    def runs(self) -> list[list[int]]:
+        """Return [first flat index, length] for each run of pixels."""
+        flat = np.asarray(np.ravel_multi_index(tuple(self.points), self.shape))
+        starts = np.flatnonzero(np.diff(flat, prepend=-2) > 1)
+        runs: list[list[int]] = np.column_stack(
+            [flat[starts], np.diff(starts, append=len(flat))]
+        ).tolist()
+        return runs
+
+    @classmethod
+    def from_runs(cls, shape: Sequence[int], runs: Sequence[Sequence[int]]) -> "SparseMask":
+        """Invert `runs`."""
+        flat = np.concatenate(
+            [np.zeros(0, int), *(np.arange(first, first + n) for first, n in runs)]
+        )
+        return cls.of(shape, [np.array(np.unravel_index(flat, tuple(shape)))])

@@ -1,0 +1,80 @@
+"""Settings files, which the widget saves and the command reads."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from napari_inpaint.atomic import replacing
+from napari_inpaint.engine.plan import Settings
+from napari_inpaint.engine.request import check_count
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.methods import find_method
+from napari_inpaint.methods.options import parse
+
+SETTINGS_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class SavedSettings(Settings):
+    """A fill's settings, and how its mask was chosen."""
+
+    label: int = 0
+    ndim: int | None = None
+    """`axes`, `channel_axis` and `plane` hold for images with this many axes only."""
+    plane: dict[int, int] = field(default_factory=dict)
+    """The one index to fill along some of the mask's axes."""
+
+
+def read_json(path: Path, kind: str, known_format: int) -> dict[str, Any]:
+    """Read a versioned JSON file, in UTF-8 or UTF-16, with or without a byte-order mark."""
+    try:
+        contents = json.loads(path.read_bytes())
+    except UnicodeDecodeError as error:
+        raise InpaintError(f"{path} is not Unicode text: save it as UTF-8.") from error
+    except json.JSONDecodeError as error:
+        raise InpaintError(f"{path} is not valid JSON: {error}.") from error
+    if not isinstance(contents, dict) or "format" not in contents:
+        raise InpaintError(f'{path} is not a {kind} file: it has no "format".')
+    if contents["format"] != known_format:
+        raise InpaintError(
+            f"{path} has format {contents['format']!r}, and this version reads {known_format}: "
+            "upgrade napari-inpaint."
+        )
+    return contents
+
+
+def write_json(path: Path, contents: dict[str, Any], indent: int | None = None) -> None:
+    """Write a JSON file atomically."""
+    with replacing(path) as partial:
+        partial.write_text(json.dumps(contents, indent=indent) + "\n", encoding="utf-8")
+
+
+def save_settings(path: Path, settings: SavedSettings) -> None:
+    """Write a settings file."""
+    write_json(path, {"format": SETTINGS_FORMAT, **asdict(settings)}, indent=2)
+
+
+def load_settings(path: Path) -> SavedSettings:
+    """Read and check a settings file."""
+    contents, names = (
+        read_json(path, "settings", SETTINGS_FORMAT),
+        [f.name for f in fields(SavedSettings)],
+    )
+    del contents["format"]
+    try:
+        if unknown := [name for name in contents if name not in names]:
+            raise InpaintError(
+                f"There is no setting {unknown[0]!r}: choose from {', '.join(names)}."
+            )
+        if not all(isinstance(contents.get(name, {}), dict) for name in ("options", "plane")):
+            raise InpaintError("options and plane must be JSON objects.")
+        plane = contents.get("plane", {}).items()
+        contents["plane"] = {int(axis): check_count(index, "plane") for axis, index in plane}
+        settings = SavedSettings(**contents)
+        for name in ("grow", "seed", "label"):
+            check_count(getattr(settings, name), name)
+        parse(find_method(settings.method).options, settings.options, settings.method)
+    except ValueError as error:
+        raise InpaintError(f"{path}: {error}") from error
+    return settings

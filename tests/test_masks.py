@@ -1,0 +1,96 @@
+"""Each finder's precision and recall, on real pictures with planted damage."""
+
+import numpy as np
+import pytest
+from fields import ball
+from scipy import ndimage as ndi
+from skimage import data
+
+from napari_inpaint import InpaintError, masks
+
+PICTURES = ["camera", "cell", "coins", "brick", "immunohistochemistry", "moon"]
+
+
+def recorded(name, rng):
+    """A picture as a 12-bit camera would record it."""
+    image = np.atleast_3d(getattr(data, name)())[:300, :380, 0]
+    return rng.poisson(8.0 * image + 60).astype("u2")
+
+
+def plant_hot_pixels(image, rng):
+    truth = np.zeros(image.shape, bool)
+    truth.flat[rng.choice(image.size, 80, replace=False)] = True
+    hot = (image[truth] + rng.uniform(800, 2500, 80)).clip(max=4095)
+    image[truth] = np.where((rng.random(80) < 0.3) & (image[truth] > 600), 0, hot)
+    return image, truth
+
+
+def plant_scan_lines(image, rng):
+    truth = np.zeros(image.shape, bool)
+    rows, columns = (rng.choice(np.arange(10, n - 10, 12), 3, replace=False) for n in image.shape)
+    image[rows[0]], image[:, columns[0]] = 0, 4095
+    image[rows[1] : rows[1] + 2] += 300
+    image[:, columns[1]] = image[:, columns[1]] * 0.6
+    image[rows[2]] = (image[rows[2]] + rng.normal(0, 700, image.shape[1])).clip(0, 4095)
+    truth[[*rows, rows[1] + 1]] = truth[:, columns[:2]] = True
+    return image, truth
+
+
+def plant_saturated(image, rng):
+    ceiling = int(np.percentile(image, 99))
+    return image.clip(max=ceiling), image >= ceiling
+
+
+def plant_non_finite(image, rng):
+    truth = rng.random(image.shape) < 0.01
+    return np.where(truth, rng.choice([np.nan, np.inf, -np.inf], image.shape), image), truth
+
+
+def plant_static_defects(image, rng):
+    stack = np.array([np.roll(image, rng.integers(0, 300, 2), (0, 1)) for _ in range(24)])
+    truth = np.any(
+        [ball(image.shape, rng.integers(20, 280, 2), rng.uniform(2, 7)) for _ in range(12)], 0
+    )
+    return (stack * (1 - 0.7 * ndi.gaussian_filter(1.0 * truth, 0.6))).astype("u2"), truth
+
+
+@pytest.mark.parametrize(
+    ("name", "least_precision", "least_recall"),
+    [
+        ("non_finite", 1, 1),
+        ("saturated", 1, 1),
+        ("hot_pixels", 0.95, 0.9),
+        ("scan_lines", 0.95, 0.95),
+        ("static_defects", 0.85, 0.8),
+    ],
+)
+def test_precision_and_recall(name, least_precision, least_recall):
+    rng, counts = np.random.default_rng(0), np.zeros(3)
+    for picture in PICTURES:
+        image, truth = globals()[f"plant_{name}"](recorded(picture, rng), rng)
+        found = getattr(masks, name)(image)
+        assert found.dtype == bool
+        counts += (found & truth).sum(), found.sum(), truth.sum()
+        print(picture, (found & truth).sum(), found.sum(), truth.sum())
+    print(f"{name}: precision {counts[0] / counts[1]:.3f}, recall {counts[0] / counts[2]:.3f}")
+    assert counts[0] >= least_precision * counts[1]
+    assert counts[0] >= least_recall * counts[2]
+
+
+@pytest.mark.parametrize("name", ["saturated", "hot_pixels", "scan_lines"])
+def test_an_undamaged_or_constant_image_is_left_alone(name):
+    rng = np.random.default_rng(1)
+    for image in [*(recorded(picture, rng) for picture in PICTURES), np.full((20, 20), 3.0)]:
+        assert getattr(masks, name)(image).mean() < 1e-4
+
+
+def test_channels_frames_and_units():
+    rng = np.random.default_rng(0)
+    image = rng.normal(1e9, 1, (2, 40, 50, 3))
+    image[1, 20, 30, 2] += 30
+    image[0, 5, 5, 0] = np.nan
+    assert np.argwhere(masks.hot_pixels(image, channel_axis=-1)).tolist() == [[1, 20, 30]]
+    with pytest.raises(InpaintError, match="three frames"):
+        masks.static_defects(image, channel_axis=-1)
+    with pytest.raises(InpaintError, match="real image"):
+        masks.scan_lines(np.zeros(9))

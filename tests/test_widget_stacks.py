@@ -1,0 +1,121 @@
+"""Stacks, channels, pyramids and other grids, in a real viewer."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from fields import ball, box, gaussian_field
+from napari.layers import Image, Labels, Shapes
+from qtpy.QtCore import Qt
+
+from napari_inpaint import inpaint
+from napari_inpaint.widgets import layer_mask
+
+STACK = (1000 + 100 * gaussian_field((12, 40, 50))).astype("u2")
+DISC, BALL = ball((40, 50), (20, 25), 4), ball(STACK.shape, (6, 20, 25), 3)
+
+
+def test_one_mask_for_a_time_lapse(viewer, panel, run):
+    viewer.add_image(STACK, name="film", scale=(5, 0.5, 0.5))
+    panel.new_flat_mask.click()
+    panel.mask_layer.layer.data = DISC.astype("u1")
+    run()
+    assert np.array_equal(viewer.layers["film inpainted"].data, inpaint(STACK, DISC))
+
+
+def test_a_volume_and_a_rolled_view(viewer, panel, run):
+    viewer.add_image(STACK, name="stack")
+    viewer.add_labels(BALL.astype("u1"))
+    panel.scope.setCurrentText("the volume")
+    run()
+    result = viewer.layers["stack inpainted"]
+    assert np.array_equal(result.data, inpaint(STACK, BALL, axes=(0, 1, 2)))
+    viewer.dims.order = (1, 2, 0)
+    viewer.dims.set_point(1, 21)
+    panel.scope.setCurrentText("this plane")
+    run()
+    assert np.array_equal(
+        result.data, inpaint(STACK, BALL & box(STACK.shape, slice(None), 21), axes=(0, 2))
+    )
+    assert (viewer.dims.order, viewer.dims.point[1]) == ((1, 2, 0), 21)
+
+
+def test_channel_layers_are_filled_jointly(viewer, panel, run):
+    viewer.add_image(STACK[0], name="red", blending="additive")
+    viewer.add_image(STACK[0].astype("f4") / -8, name="green", blending="additive")
+    viewer.add_labels(DISC.astype("u1"))
+    panel.channels.item(0).setCheckState(Qt.CheckState.Checked)
+    run()
+    red, green = (viewer.layers[f"{name} inpainted"].data for name in ("red", "green"))
+    assert (red.dtype, green.dtype) == (np.uint16, np.float32)
+    assert np.corrcoef(red[DISC], green[DISC])[0, 1] < -0.99
+    assert not np.array_equal(red, STACK[0])
+
+
+def test_a_huge_multiscale_layer_gives_a_lazy_pyramid(viewer, panel, run):
+    reads = []
+
+    def level(side, name):
+        def chunk(block_id=None):
+            reads.append((name, block_id))
+            return np.full((500, 500), 90, "u1")
+
+        return da.map_blocks(
+            chunk, chunks=((500,) * (side // 500),) * 2, meta=np.empty((0, 0), "u1")
+        )
+
+    viewer.add_image(
+        [level(32_000, 0), level(4000, 1), level(500, 2)], name="slide", contrast_limits=(0, 255)
+    )
+    panel.new_mask.click()
+    mask = panel.mask_layer.layer
+    assert mask.data.shape == (8000, 8000)
+    mask.data = np.pad(np.ones((3, 3), "u1"), ((125, 0), (125, 0)))
+    panel.method.setCurrentText("kriging")
+    run()
+    result = viewer.layers["slide inpainted"]
+    assert [data.shape for data in result.data] == [(32_000,) * 2, (4000,) * 2, (500,) * 2]
+    assert all(isinstance(data, da.Array) for data in result.data)
+    assert result.metadata["napari_inpaint"]["holes"][0]["start"] == [500, 500]
+    assert len({place for name, place in reads if name == 0}) == 4
+
+
+def test_an_offset_mask_is_resampled(viewer, panel, run):
+    viewer.add_image(STACK[0], name="cells", scale=(0.5, 0.5), translate=(100, 0))
+    viewer.add_labels(np.ones((2, 3), "u1"), scale=(1.5, 1.5), translate=(105, 4))
+    run()
+    expected = box((40, 50), slice(9, 15), slice(7, 16))
+    assert np.array_equal(viewer.layers["cells inpainted"].data, inpaint(STACK[0], expected))
+
+
+def test_rotated_and_finer_masks_land_where_they_are_shown():
+    image, labels = Image(STACK[0], rotate=25, translate=(3, 4)), np.zeros((300, 300), "u1")
+    labels[40:80, 100:160] = labels[20, 100:140] = 1
+    layer = Labels(labels, scale=(0.25, 0.25))
+    found = layer_mask(layer, image)
+    shown = np.array(
+        [layer.get_value(image.data_to_world(p), world=True) == 1 for p in np.ndindex(40, 50)]
+    )
+    assert found.ravel()[shown].all()
+    assert shown.sum() + 10 <= found.sum() < 1.5 * shown.sum()
+
+
+@pytest.mark.parametrize(
+    ("kind", "vertices", "area"),
+    [
+        ("line", [[5.25, 2.25], [5.25, 22.25]], 40 * 6),
+        ("path", [[5.25, 3.25], [5.25, 13.25], [15.25, 13.25]], 40 * 6),
+        ("rectangle", [[2.25, 2.25], [7.25, 12.25]], 10 * 20),
+        ("ellipse", [[4, 4], [14, 4], [14, 20], [4, 20]], np.pi * 10 * 16),
+        ("polygon", [[2.1, 2.1], [12.1, 2.1], [2.1, 22.1]], 20 * 40 / 2),
+    ],
+)
+def test_shapes_are_masks_and_lines_have_width(kind, vertices, area):
+    layer = Shapes([np.array(vertices)], shape_type=kind, edge_width=3, scale=(2, 2))
+    assert layer_mask(layer, Image(STACK[0])).sum() == pytest.approx(area, rel=0.08)
+
+
+def test_a_shape_in_a_stack_marks_its_own_plane():
+    layer = Shapes([np.array([[4, 5, 5], [4, 30, 40]])], shape_type="line", edge_width=0.1)
+    counts = layer_mask(layer, Image(STACK)).sum((1, 2))
+    assert np.flatnonzero(counts).tolist() == [4]
+    assert counts[4] >= 36
