@@ -340,7 +340,7 @@ def test_a_killed_run_loses_nothing_and_a_rerun_finishes(command, moment, flags)
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_settings_as_windows_editors_save_them(command, encoding):
-    text = '{\r\n "format": 1,\r\n "method": "kriging", "seed": 5,\r\n "options": {"border": 2}\r\n}\r\n'
+    text = '{\r\n "format": 1,\r\n "method": "kriging", "seed": 5, "options": {"border": 2}}\r\n'
     Path("s.json").write_bytes(text.encode(encoding))
     np.save("in.npy", pixels())
     command("run in.npy mask.png -o out.npy --settings s.json --grow 1")

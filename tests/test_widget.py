@@ -163,7 +163,7 @@ def test_painting_and_deleting_in_mid_run(viewer, painted, held, finish):
     viewer.layers.clear()
     held.set()
     finish()
-    assert np.array_equal(viewer.layers["cells inpainted"].data, inpaint(IMAGE, HOLE))
+    assert np.array_equal(viewer.layers["cells inpainted"].data, inpaint(IMAGE, HOLE, "kriging"))
 
 
 def test_closing_the_panel_stops_the_worker(qtbot, viewer, panel, held):

@@ -36,7 +36,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def remove_leftovers(path: Path) -> None:
-    """Delete what killed runs had written towards `path`, and undo a swap that one left half done."""
+    """Delete what killed runs had written towards `path`, and undo a half-done swap."""
     pattern = f"partial-{'?' * 8}-{glob.escape(path.name)}"
     for earlier in path.parent.glob(f".earlier-{pattern}"):
         if path.exists():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from math import log
 from time import perf_counter
 from typing import Any
 
@@ -65,7 +66,7 @@ def cells(row: Comparison) -> tuple[str, ...]:
 
 def _flaws(row: Comparison) -> float:
     """Weigh wrong texture most, then wrong structure and wrong noise."""
-    return row.texture + 0.5 * (1 - row.ssim) + 0.1 * abs(np.log(max(row.noise_ratio, 0.05)))
+    return row.texture + 0.5 * (1 - row.ssim) + 0.1 * abs(log(max(row.noise_ratio, 0.05)))
 
 
 def _box_around(points: Array, margin: int, shape: Sequence[int]) -> Box:
@@ -78,8 +79,8 @@ def _trial_masks(shape_mask: Array, corner: Array, intact: Array) -> list[Array]
     """Place a hole's shape on intact pixels, as near to `corner` as can be, a few times."""
     from scipy.signal import correlate
 
-    free, trials = ndi.minimum_filter(intact, 7), []
-    places = np.indices(np.subtract(intact.shape, shape_mask.shape) + 1)
+    free, trials = ndi.minimum_filter(intact, 7), list[Array]()
+    places = np.indices((np.subtract(intact.shape, shape_mask.shape) + 1).tolist())
     distance = np.sqrt(np.square(places.T - corner).sum(-1)).T
     for _ in range(TRIALS):
         blocked = 1 - correlate(free.astype(float), shape_mask / shape_mask.sum(), "valid", "fft")
@@ -95,7 +96,7 @@ def _trial_masks(shape_mask: Array, corner: Array, intact: Array) -> list[Array]
 
 
 def _stage_trials(plan: Plan) -> tuple[Array, Array, list[Array]]:
-    """Return the largest hole's surroundings with the damage as NaN, its source, and trial masks."""
+    """Return the largest hole's surroundings with damage as NaN, its source and trial masks."""
     job = max(
         (job for jobs in plan.batches for job in jobs), key=lambda j: j.hole.pixels, default=None
     )

@@ -106,7 +106,7 @@ def saturated(
         if channel.dtype.kind == "b" or not finite.size:
             continue
         top = finite.max()
-        count, below = np.count_nonzero(finite == top), finite[finite < top]
+        count, below = int(np.count_nonzero(finite == top)), finite[finite < top]
         if count > 0.5 * finite.size:
             continue
         # In a natural histogram's tail, the next few values are each as common as the last.

@@ -43,7 +43,7 @@ def _decode(path: Path) -> NDArray[Any]:
             if tiff.series[0].size > MOST_VALUES:
                 raise ValueError(f"it has more than {MOST_VALUES:,} values")
             if tiff.pages.first.photometric == tifffile.PHOTOMETRIC.PALETTE:
-                return np.asarray(tiff.pages.first.colormap).T[tiff.pages.first.asarray()]
+                return np.asarray(tiff.pages.first.colormap.T[tiff.pages.first.asarray()])
             return np.asarray(tiff.asarray())
     from PIL import Image, ImageOps
 

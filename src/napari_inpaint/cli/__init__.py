@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
+from tqdm import tqdm
+
 from napari_inpaint.cli import compare, demo, fill, learn
 from napari_inpaint.engine.record import VERSION
 from napari_inpaint.errors import InpaintError
@@ -17,7 +19,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _show_warning(message: object, *details: object, **more: object) -> None:
-    print(f"napari-inpaint: warning: {message}", file=sys.stderr)
+    tqdm.write(f"napari-inpaint: warning: {message}", file=sys.stderr)
 
 
 def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:

@@ -234,7 +234,8 @@ def _fill_all(tasks: list[Task]) -> int:
             except Exception as error:  # one file must not cost the rest of the batch
                 failures.append(f"  {task.image.name}: {one_line(error)}")
     print(
-        f"{len(tasks) - skipped - len(failures)} filled, {skipped} done earlier, {len(failures)} failed"
+        f"{len(tasks) - skipped - len(failures)} filled, {skipped} done earlier, "
+        f"{len(failures)} failed"
     )
     if failures:
         print("napari-inpaint: these files failed:", *failures, sep="\n", file=sys.stderr)

@@ -64,7 +64,7 @@ def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
     parser = add_parser(
         "train-embeddings",
         help="train the embeddings of style_aware",
-        description="Refine the embeddings on FOLDER/STYLE/picture or FOLDER/STYLE/CONTENT/picture.",
+        description="Train on FOLDER/STYLE/picture or FOLDER/STYLE/CONTENT/picture.",
     )
     _declare(
         parser,

@@ -1,4 +1,4 @@
-"""A progress bar on standard error."""
+"""A progress bar on standard error, when that is a terminal."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +12,9 @@ from napari_inpaint.engine.result import Progress
 def progress_bar() -> Iterator[Callable[[Progress], None]]:
     """Give a `progress` callback that draws a bar, with the time left."""
     layout = "{percentage:3.0f}% |{bar:20}| {elapsed} done, {remaining} left  {desc}"
-    with tqdm(total=1.0, bar_format=layout, mininterval=0.5, miniters=0, leave=False) as bar:
+    with tqdm(
+        total=1.0, bar_format=layout, mininterval=0.5, miniters=0, leave=False, disable=None
+    ) as bar:
 
         def show(event: Progress) -> None:
             bar.set_description_str(event.stage, refresh=False)

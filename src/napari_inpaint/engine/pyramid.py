@@ -10,7 +10,7 @@ from napari_inpaint.engine.holes import Hole
 from napari_inpaint.engine.lazy import overlay
 from napari_inpaint.engine.request import Layout
 from napari_inpaint.engine.sparse import Array, SparseMask, box_between, group_by
-from napari_inpaint.engine.stages import Piece, StageArray
+from napari_inpaint.engine.stages import Piece, Pieces, StageArray
 from napari_inpaint.engine.units import saturate
 
 GROUP = 256
@@ -23,13 +23,13 @@ def whole_layout(shape: Sequence[int], channel_axis: int | None) -> Layout:
 
 
 def _ratios(fine: Sequence[int], coarse: Sequence[int]) -> Array:
-    """Return the step along each axis: whole, where the shapes differ from that only by rounding."""
+    """Return the step along each axis: whole, if the shapes differ from that by rounding."""
     exact = np.divide(fine, coarse)
     return np.where(np.abs(np.divide(fine, exact.round()) - coarse) < 1, exact.round(), exact)
 
 
 def coarser_mask(mask: SparseMask, shape: Sequence[int]) -> SparseMask:
-    """Mark the coarse pixels that a mask touches, or that a smoothing filter would have spread it to."""
+    """Mark the coarse pixels that a mask touches, or that smoothing would spread it to."""
     ratios = _ratios(mask.shape, shape)
     touched = SparseMask.of(
         shape, [np.minimum(mask.points.T // ratios, np.array(shape) - 1).T.astype(int)]
@@ -68,6 +68,6 @@ def refresh_levels(
     for level in levels:
         coarse = whole_layout(level.shape, channel_axis)
         changed = coarser_mask(changed, coarse.mask_shape)
-        pieces = {(): dict(enumerate(_averaged(filled, layout, changed)))}
+        pieces: Pieces = {(): dict(enumerate(_averaged(filled, layout, changed)))}
         yield overlay(level, coarse, pieces), changed
         filled, layout = StageArray(level, coarse, pieces, np.dtype(level.dtype)), coarse

@@ -63,7 +63,8 @@ def read_mask(path: Path, image: io.ImageFile, layout: Layout, label: int = 0) -
     if mask is None:
         raise InpaintError(
             f"{path} has shape {pixels.shape}, which does not fit {image.path} "
-            f"({image.metadata.axes} {layout.shape}): it needs {layout.mask_shape} or {layout.mask_shape[-2:]}."
+            f"({image.metadata.axes} {layout.shape}): it needs {layout.mask_shape}, "
+            "or one plane of that."
         )
     if not mask.count:
         warnings.warn(

@@ -24,7 +24,8 @@ DEPTH_CHUNKS = (b"tRNS", b"sBIT", b"bKGD", b"hIST")
 def _chunks(data: bytes) -> list[tuple[bytes, bytes]]:
     file = io.BytesIO(data)
     file.seek(len(SIGNATURE))
-    stream, found = PngImagePlugin.ChunkStream(file), []
+    stream = PngImagePlugin.ChunkStream(file)
+    found: list[tuple[bytes, bytes]] = []
     while not found or found[-1][0] != b"IEND":
         name, _, length = stream.read()
         found.append((name, file.read(length)))
@@ -115,7 +116,8 @@ def check_photo(
     )
     if not one_plane or pixels.dtype.name not in dtypes:
         raise InpaintError(
-            f"{name} cannot hold {pixels.dtype} with axes {metadata.axes} {pixels.shape}: write a .tif."
+            f"{name} cannot hold {pixels.dtype} with axes {metadata.axes} {pixels.shape}: "
+            "write a .tif."
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
+from operator import lt
 from typing import Any
 
 import numpy as np
@@ -96,11 +97,15 @@ class Frame:
     def shifted(self, image: Tensor, shifts: Array) -> Tensor:
         """Stack the box at each of `shifts`, with zeros past the crop's edge."""
         stack = image.new_zeros(len(shifts), image.shape[1], *self.shape)
-        for copy, shift in zip(stack.split(1), shifts, strict=True):
-            moved = Frame(self.start + shift, self.stop + shift)
-            inside = moved.widened(0, image)
-            if min(inside.shape) > 0:
-                inside.relative_to(moved).cut(copy).copy_(inside.cut(image))
+        corners = self.start + shifts
+        lows, highs = np.maximum(corners, 0), np.minimum(corners + self.shape, image.shape[2:])
+        spans = zip(
+            *(a.tolist() for a in (lows, highs, lows - corners, highs - corners)), strict=True
+        )
+        for number, (low, high, first, last) in enumerate(spans):
+            if all(map(lt, low, high)):
+                there = image[(0, slice(None), *map(slice, low, high))]
+                stack[(number, slice(None), *map(slice, first, last))] = there
         return stack
 
     def pasted(self, values: Tensor, into: Tensor) -> Tensor:
@@ -111,8 +116,8 @@ class Frame:
 
     def moved_onto(self, mask: Tensor) -> "Frame":
         """Centre the box on the pixel of a mask that is nearest to its centroid."""
-        points = mask[0, 0].nonzero()
-        points = to_numpy(points[:: max(1, len(points) // 10_000)])
+        found = mask[0, 0].nonzero()
+        points = to_numpy(found[:: max(1, len(found) // 10_000)])
         centre = points[np.square(points - points.mean(0)).sum(1).argmin()]
         size = self.stop - self.start
         start = np.clip(centre - size // 2, 0, mask.shape[2:] - size)

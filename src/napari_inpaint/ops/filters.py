@@ -1,9 +1,11 @@
 """Small separable filters."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import ceil, pi, sqrt
 
 import torch
+import torch.nn.functional as F
 from scipy.fft import next_fast_len
 from torch import Tensor
 
@@ -74,8 +76,11 @@ def apply_matrix(image: Tensor, matrix: Tensor, axis: int) -> Tensor:
     return (matrix @ image.flatten(axis + 1)).view(shape)
 
 
-def _gaussian_matrix(rows: int, columns: int, offset: int, sigma: float, like: Tensor) -> Tensor:
-    steps = torch.arange(columns, dtype=like.dtype, device=like.device)
+@lru_cache(maxsize=64)
+def _gaussian_matrix(
+    rows: int, columns: int, offset: int, sigma: float, device: torch.device
+) -> Tensor:
+    steps = torch.arange(columns, dtype=torch.float32, device=device)
     gap = (steps[:rows, None] + offset - steps).abs_().div_(sigma)
     bell = gap.clamp(max=BLUR_RADIUS).square_().mul_(-0.5).exp_().mul_(gap <= BLUR_RADIUS)
     return bell.div_(sigma * sqrt(2 * pi))
@@ -88,9 +93,11 @@ def blur(image: Tensor, sigma: float) -> Tensor:
     for axis in space_axes(image):
         length = image.shape[axis]
         if length <= 3 * span:
-            image = apply_matrix(image, _gaussian_matrix(length, length, 0, sigma, image), axis)
+            image = apply_matrix(
+                image, _gaussian_matrix(length, length, 0, sigma, image.device), axis
+            )
             continue
-        matrix = _gaussian_matrix(BLUR_BLOCK, span, radius, sigma, image)
+        matrix = _gaussian_matrix(BLUR_BLOCK, span, radius, sigma, image.device)
         blocks = []
         for start in range(0, length, BLUR_BLOCK):
             first, last = max(start - radius, 0), min(start - radius + span, length)
@@ -126,13 +133,16 @@ def dilate(mask: Tensor, radius: int) -> Tensor:
 
 def neighbour_sum(image: Tensor) -> Tensor:
     """Sum each pixel's neighbours along the axes. At an edge it stands in for the missing one."""
-    result = torch.zeros_like(image)
-    for axis in space_axes(image):
-        inner = image.shape[axis] - 1
-        result.narrow(axis, 1, inner).add_(image.narrow(axis, 0, inner))
-        result.narrow(axis, 0, inner).add_(image.narrow(axis, 1, inner))
-        for edge in (0, inner):
-            result.narrow(axis, edge, 1).add_(image.narrow(axis, edge, 1))
+    ndim = image.ndim - 2
+    padded, inner = F.pad(image, (1, 1) * ndim, "replicate"), [slice(1, -1)] * ndim
+    neighbours = [
+        padded[(slice(None), slice(None), *inner[:axis], side, *inner[axis + 1 :])]
+        for axis in range(ndim)
+        for side in (slice(None, -2), slice(2, None))
+    ]
+    result = neighbours[0] + neighbours[1]
+    for neighbour in neighbours[2:]:
+        result += neighbour
     return result
 
 

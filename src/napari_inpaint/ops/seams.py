@@ -1,4 +1,4 @@
-"""Join aligned images along seams. A stack is (images, channels, *space), and labels pick from it."""
+"""Join a stack of aligned images, (images, channels, *space), by the label of each pixel."""
 
 import torch
 from torch import Tensor

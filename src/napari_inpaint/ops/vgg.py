@@ -66,7 +66,7 @@ class Vgg:
         raise ValueError(f"{self.name} has no layer {set(layers) - set(found)}")
 
     def tiled(self, image: Tensor, layers: Sequence[str]) -> Generator[float, None, Features]:
-        """Return the features of an image of any size in bounded memory, yielding the share done."""
+        """Return the features of any size of image in bounded memory, yielding the share done."""
         height, width = image.shape[2:]
         if height * width <= (TILE + 2 * TILE_HALO) ** 2:
             yield 0

@@ -75,7 +75,7 @@ class Status(QLabel):
 
 
 class PathEdit(Container[Any]):
-    """A path that can be typed or browsed for. Unlike magicgui's own, it may be empty, or a word."""
+    """A path that is typed or browsed for. Unlike magicgui's own, it may be empty, or a word."""
 
     def __init__(self, option: Option) -> None:
         self._text, browse = (

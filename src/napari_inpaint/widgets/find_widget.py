@@ -20,7 +20,7 @@ from napari_inpaint.widgets.panel import Panel, form_of
 
 
 class FindDamageWidget(Panel):
-    """Run a finder, and paint what it finds into a Labels layer, as one stroke that can be undone."""
+    """Run a finder, and paint what it finds into a Labels layer as one undoable stroke."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Find")
@@ -95,4 +95,4 @@ class FindDamageWidget(Panel):
         target.data_setitem(tuple(fresh), target.selected_label or 1)
         raise_to_top(self.viewer, target)
         self.viewer.layers.selection.active = target
-        return f'Added {fresh.shape[1]:,} pixels to "{target.name}". Undo in that layer takes them out.'
+        return f'Added {fresh.shape[1]:,} pixels to "{target.name}". Undo takes them out.'

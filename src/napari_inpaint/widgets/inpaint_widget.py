@@ -125,7 +125,8 @@ class InpaintWidget(SettingsPanel):
             outputs.show_result(data) for outputs, data in zip(self._outputs, layers, strict=True)
         ]
         self.donors.show_pictures(donors)
-        return f'Filled {record["pixels_filled"]:,} pixels in {self.seconds:.1f} s: see "{shown[0].name}".'
+        pixels = record["pixels_filled"]
+        return f'Filled {pixels:,} pixels in {self.seconds:.1f} s: see "{shown[0].name}".'
 
     def abandon(self, message: str) -> None:
         """Take away the stages of an unfinished run, and leave live mode."""

@@ -57,7 +57,8 @@ class LiveSession:
             or not (in_memory and is_aligned(mask, image))
         ):
             raise InpaintError(
-                "Live mode needs one image in memory, a mask from New mask, and every plane or the volume."
+                "Live mode needs one image in memory, a mask from New mask, "
+                "and every plane or the volume."
             )
         self.request, self._viewer, self._label = request, viewer, request.settings.label
         source = None if request.source is None else snapshot(request.source, image)()

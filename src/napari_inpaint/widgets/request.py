@@ -148,7 +148,8 @@ class Request:
         ]
         arguments += [f"source={' & '.join(sources)}"] if sources else []
         body = (
-            f"image = {image}\nmask = {self._mask_code(self.mask, settings.label, settings.plane)}\n"
+            f"image = {image}\n"
+            f"mask = {self._mask_code(self.mask, settings.label, settings.plane)}\n"
             f"filled = inpaint(image, mask, {', '.join(arguments)})\n"
         )
         imports = ["import numpy as np\n"] * (len(pixels) > 1) + [

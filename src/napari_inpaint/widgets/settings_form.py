@@ -91,7 +91,8 @@ class SettingsPanel(Panel):
         self.more = more
         self.settings_column.addLayout(self._form)
         for fold in (self.options, more):
-            fold.layout().setContentsMargins(0, 0, 0, 0)
+            if layout := fold.layout():
+                layout.setContentsMargins(0, 0, 0, 0)
             self.settings_column.addWidget(fold)
         self.settings_column.addStretch()
 

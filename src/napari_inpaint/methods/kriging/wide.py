@@ -74,12 +74,12 @@ def _fill_texture(problem: Problem, own: Tensor, at: Tensor, width: int, border:
     return parts.amplified(gain.clamp(0.05, 20) ** 0.7)
 
 
-def fill_wide(problem: Problem, border: int) -> Work:
+def fill_wide(problem: Problem, border: int, composite: bool = True) -> Work:
     """Simulate one wide hole, yielding the share done."""
     target = problem.target
     width = max(sorted(extent_of(target))[-2], 8)
     share = None
-    if not problem.displaced[0]:
+    if composite and not problem.displaced[0]:
         share = split_textures(problem.image, problem.usable, target, width)
     if share is None or not all((target & side).any() for side in (share > 0, share < 1)):
         return (yield from _fill_texture(problem, torch.ones_like(target), target, width, border))

@@ -37,7 +37,7 @@ def open_network(
 
 
 def network_guess(problem: Problem, network: nn.Module, palette: Palette) -> Tensor:
-    """Return components with the network's guess in the hole. It sees the hole's square as blank."""
+    """Return components with the guess in the hole, whose square it sees as blank."""
     hole = Frame.around(problem.target, 0)
     side = max(hole.shape) + max(hole.shape) % 2
     start = hole.start - (side - np.array(hole.shape)) // 2

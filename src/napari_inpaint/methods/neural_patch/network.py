@@ -26,7 +26,7 @@ def _halving(widths: list[int]) -> list[nn.Module]:
 
 
 def context_encoder(width: int) -> nn.Module:
-    """Return the network from 128 px, with a blank middle, to that middle. The paper's width is 64."""
+    """Return the network from 128 px, with a blank middle, to that middle."""
     deepest, code = 8 * width, 32 * width
     doubling = [
         layer

@@ -108,7 +108,7 @@ class Search:
         return [Match(s, donor, corner) for s, corner in zip(best.tolist(), corners, strict=True)]
 
     def lay(self, match: Match, rgb: Tensor, weight: Tensor) -> Candidate:
-        """Align a match to the pixel with the frame `rgb`, and fit its colours, where `weight` says."""
+        """Align a match with the frame `rgb`, and fit its colours, where `weight` says."""
         picture, usable = self._read(match.donor.file)
         factor = 2**self.halvings
         frame = Frame(factor * match.corner, factor * match.corner + rgb.shape[2:])

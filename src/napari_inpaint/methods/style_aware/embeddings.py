@@ -68,7 +68,7 @@ def _average(maps: Tensor, regions: Tensor, layer: str) -> Tensor:
 
 
 def pooled_structure(features: Features, regions: Tensor) -> Tensor:
-    """Return deep activations averaged over `regions`, (regions, 1, *space): (images, regions, 512)."""
+    """Return deep activations averaged over a stack of masks: (images, regions, 512)."""
     return _shape_of(_average(features[STRUCTURE_LAYER], regions, STRUCTURE_LAYER))
 
 
@@ -80,7 +80,7 @@ def pooled_style(features: Features, regions: Tensor) -> Tensor:
             _average(maps, regions, layer) for maps in (features[layer], features[layer].square())
         )
         parts += [_shape_of(mean), _shape_of(((square - mean.square()).clamp_min(0) + 1e-6).sqrt())]
-    return torch.cat(parts, -1) / len(parts) ** 0.5
+    return torch.cat(parts, -1).mul(len(parts) ** -0.5)
 
 
 def project(pooled: Tensor, head: Tensor) -> Tensor:

@@ -53,7 +53,7 @@ class Grid:
         return masks
 
     def votes(self, values: Tensor, like: Tensor) -> Tensor:
-        """Spread (cells, count) values over pixels, with each cell's weight peaking at its middle."""
+        """Spread (cells, count) values over pixels, weighing each cell's middle most."""
         summed = like.new_zeros(values.shape[1], 1, *like.shape[2:])
         for cell, row in zip(self.cells, values, strict=True):
             steps = (torch.arange(n, dtype=like.dtype, device=like.device) for n in cell.shape)
@@ -77,7 +77,7 @@ def overlap_errors(candidates: Tensor, regions: Tensor, edges: Array) -> Tensor:
 
 
 def style_differences(styles: Tensor, edges: Array) -> Tensor:
-    """Return the distance, (edges, candidates, candidates), between neighbouring patches' styles."""
+    """Return the distances between neighbours' styles, (edges, candidates, candidates)."""
     first, second = (styles[:, ends.tolist()].transpose(0, 1) for ends in edges.T)
     return (2 - 2 * first @ second.mT).clamp_min(0).sqrt()
 

@@ -34,7 +34,7 @@ def _boxes(like: Tensor, sides: list[int], rng: np.random.Generator) -> Tensor:
 
 
 def examples_of(rgb: Tensor, vgg: Vgg, rng: np.random.Generator) -> dict[str, Tensor]:
-    """Return each head's inputs for one picture. The first of `structure` and `style` is all of it."""
+    """Return each head's inputs for one picture. The first for `style` is all of it."""
     whole = whole_view(rgb)
     features = vgg(whole, LAYERS)
     parts = _boxes(whole, [max(whole.shape), *[2 * min(whole.shape[2:]) // 3] * (PATCHES - 1)], rng)

@@ -60,6 +60,8 @@ def _priced(cost: Tensor, usable: Tensor, hole: Tensor, capacity: float) -> Tens
     cost = torch.where(allowed, cost, torch.inf)
     patches = cost[:, 0][:, hole[0, 0]].T
     patches = patches[:: max(1, len(patches) // SOLVED_PATCHES)]
+    if patches.argmin(1).bincount().max() <= capacity * len(patches):
+        return cost  # no capacity binds, so psi is zero
     shares = cost.new_full((len(cost),), max(capacity, 1 / len(cost)))
     psi = solve_potentials(patches, shares, at_most=True, stages=7, steps=6)
     return cost - _per_shift(psi, cost)
