@@ -1,4 +1,7 @@
-"""Take the docs' screenshots in a real window: xvfb-run -s "-screen 0 1366x768x24" python ..."""
+"""Take the docs' screenshots in a real window.
+
+xvfb-run -s "-screen 0 1366x768x24" python scripts/screenshots.py
+"""
 
 import time
 from pathlib import Path
@@ -20,22 +23,42 @@ def settle(done=lambda: True):
 def save(viewer, name):
     settle()
     picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
-    picture.save(IMAGES / f"{name}.jpg", quality=88)
+    picture.save(IMAGES / f"window-{name}.jpg", quality=85)
+
+
+def open_window(sample, widget):
+    viewer = napari.Viewer()
+    viewer.open_sample("napari-inpaint", sample)
+    _, panel = viewer.window.add_plugin_dock_widget("napari-inpaint", widget)
+    viewer.window.set_geometry(0, 0, 1366, 730)
+    settle()
+    viewer.reset_view()
+    return viewer, panel
+
+
+def press(panel):
+    panel.run_button.click()
+    settle(panel.run_button.isEnabled)
 
 
 def main():
-    viewer = napari.Viewer()
-    viewer.open_sample("napari-inpaint", "histology")
-    _, panel = viewer.window.add_plugin_dock_widget("napari-inpaint", "Inpaint")
-    viewer.window.set_geometry(0, 0, 1366, 740)
-    settle()
-    viewer.reset_view()
-    save(viewer, "window-before")
-    panel.method.setCurrentText("kriging")
-    panel.options.expand(animate=False)
-    panel.run_button.click()
-    settle(panel.run_button.isEnabled)
-    save(viewer, "window-after")
+    viewer, panel = open_window("histology", "Inpaint")
+    save(viewer, "before")
+    press(panel)
+    press(panel)  # the first run's time is mostly that of loading torch
+    save(viewer, "after")
+    viewer.close()
+
+    viewer, panel = open_window("texture", "Compare methods")
+    press(panel)
+    save(viewer, "compare")
+    viewer.close()
+
+    viewer, panel = open_window("cell", "Find damage")
+    panel.finder.setCurrentText("saturated")
+    viewer.layers.pop()
+    press(panel)
+    save(viewer, "find")
     viewer.close()
 
 

@@ -1,6 +1,7 @@
 name: napari-inpaint
 display_name: Inpaint
 categories: ["Image Processing"]
+visibility: public
 contributions:
   commands:
     - id: napari-inpaint.inpaint

@@ -15,6 +15,7 @@ from torch import Tensor
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.ops.checkpoints import load_checkpoint
 from napari_inpaint.ops.devices import to_numpy, to_tensor
+from napari_inpaint.ops.filters import along
 from napari_inpaint.ops.pyramid import resize
 from napari_inpaint.ops.vgg import Features, Vgg, stride
 
@@ -23,7 +24,7 @@ STYLE_LAYERS = ("relu1_1", "relu2_1", "relu3_1")
 LAYERS = (*STYLE_LAYERS, STRUCTURE_LAYER)
 SIZE, WHOLE_SIDE = 128, 224
 PATCH_SIDES = (160, 120, 80, 40)
-INPUTS = {"structure": 512, **{f"style{side}": 896 for side in ("", *PATCH_SIDES)}}
+INPUTS = {"structure": 1536, **{f"style{side}": 896 for side in ("", *PATCH_SIDES)}}
 KIND = "embeddings"
 Heads = dict[str, NDArray[Any]]
 """For each name in `INPUTS`, a matrix of (inputs + 1, 128), whose last row is a bias."""
@@ -68,8 +69,23 @@ def _average(maps: Tensor, regions: Tensor, layer: str) -> Tensor:
 
 
 def pooled_structure(features: Features, regions: Tensor) -> Tensor:
-    """Return deep activations averaged over a stack of masks: (images, regions, 512)."""
-    return _shape_of(_average(features[STRUCTURE_LAYER], regions, STRUCTURE_LAYER))
+    """Return what deep maps find in a stack of masks, and where: (images, regions, 1536).
+
+    Their means alone say as much about style as about content, so most of the weight goes to how
+    each map leans to one side.
+    """
+    maps = features[STRUCTURE_LAYER]
+    means, leanings = _average(maps, regions, STRUCTURE_LAYER), []
+    for axis in (2, 3):
+        place = along(
+            torch.arange(maps.shape[axis], dtype=maps.dtype, device=maps.device), axis - 2, 2
+        )
+        centres = _average(place.expand(1, 1, *maps.shape[2:]), regions, STRUCTURE_LAYER)
+        moments = _average(maps * place, regions, STRUCTURE_LAYER) - centres * means
+        leanings.append(moments / (means + 1e-2).sqrt())
+    return torch.cat(
+        [0.6 * _shape_of(means), 0.8 * F.normalize(torch.cat(leanings, -1), dim=-1, eps=1e-2)], -1
+    )
 
 
 def pooled_style(features: Features, regions: Tensor) -> Tensor:

@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 
 from napari_inpaint.atomic import replacing
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods.style_aware.quantiser import quantise, shortlist
+from napari_inpaint.methods.style_aware.quantiser import paired, quantise, shortlist
 
 Array = NDArray[Any]
 INDEX_FORMAT = 1
 DIMENSIONS = 256
 EXACT_LIMIT = 20_000
-RERANKED = 4000
+RERANKED = 2000
 SCHEMA = """
 CREATE TABLE about (key TEXT PRIMARY KEY, value);
 CREATE TABLE pictures (
@@ -47,7 +47,8 @@ def _unpack(blob: bytes) -> dict[str, Array]:
 @lru_cache(maxsize=1)
 def _codes(path: Path, token: str) -> dict[str, Array]:
     with open_index(path) as index:
-        return _unpack(index.get("quantised"))
+        saved = _unpack(index.get("quantised"))
+    return saved | {"codes": paired(saved["codes"])}
 
 
 @dataclass(frozen=True)

@@ -45,13 +45,20 @@ def quantise(descriptors: Path) -> Generator[None, None, tuple[Array, Array]]:
         return saved["codebook"], saved["codes"]
 
 
-def shortlist(query: Array, codebook: Array, codes: Array, count: int) -> Array:
+def paired(codes: Array) -> Array:
+    """Lay codes out for `shortlist`: (4, vectors), with two parts to a look-up."""
+    return np.ascontiguousarray(codes.view("<u2").T)
+
+
+def shortlist(query: Array, codebook: Array, pairs: Array, count: int) -> Array:
     """Return the rows whose codes are nearest to a query."""
-    tables = np.square(codebook - query.reshape(PARTS, 1, -1)).sum(2, dtype=np.float32)
-    distances = np.zeros(len(codes), np.float32)
-    for pair, column in enumerate(codes.view("<u2").T):  # two parts to a look-up
-        distances += (tables[2 * pair + 1][:, None] + tables[2 * pair]).ravel().take(column)
-    return np.argpartition(distances, min(count, len(codes)) - 1)[:count]
+    parts = np.square(codebook - query.reshape(PARTS, 1, -1)).sum(2, dtype=np.float32)
+    tables = (parts[1::2, :, None] + parts[::2, None]).reshape(PARTS // 2, -1)
+    distances = np.zeros(pairs.shape[1], np.float32)
+    for first in range(0, len(distances), CHUNK):  # a chunk stays in the cache
+        for table, row in zip(tables, pairs, strict=True):
+            distances[first : first + CHUNK] += table.take(row[first : first + CHUNK])
+    return np.argpartition(distances, min(count, len(distances)) - 1)[:count]
 
 
 def _main(source: str, output: str) -> None:

@@ -29,7 +29,7 @@ def _fill_section(problem: Problem, width: int, capacity: float) -> Generator[St
     """Fill a hole that is not much longer than it is wide."""
     ndim = problem.image.ndim - 2
     halvings = ceil(log2(width / COARSE_WIDTH[ndim]))
-    levels = pyramid(problem, max(halvings, int(width >= 24)))  # halving once costs no quality
+    levels = pyramid(problem, max(halvings, int(width >= 24)))  # once is much quicker
     coarsest, factor = levels[-1], 2 ** (len(levels) - 1)
     frame = Frame.around(coarsest.target, width // factor // 4 + 2)
     fine_frame = frame.scaled(factor, problem.image)

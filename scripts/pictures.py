@@ -1,0 +1,168 @@
+"""Regenerate the docs' pictures of fills, and print the figures that go with them.
+
+python scripts/pictures.py [NAME ...]. The VGG methods use the weights of scripts/vgg16.py.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw
+from scipy import ndimage as ndi
+from skimage import data, draw, filters, measure
+from vgg16 import vgg16_file
+
+from napari_inpaint import index_collection, inpaint, inpaint_stages, metrics
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+CELL = 176
+
+
+def disc(shape, radius):
+    mask = np.zeros(shape[:2], bool)
+    mask[draw.disk((shape[0] // 2, shape[1] // 2), radius)] = True
+    return mask
+
+
+def damaged(image, mask):
+    return np.where(mask[..., None] if image.ndim == 3 else mask, 255, image).astype(image.dtype)
+
+
+def colours(image):
+    return {"channel_axis": -1} if image.ndim == 3 else {}
+
+
+def save(name, rows):
+    """Write rows of (mask, {title: image}), each cropped to its hole."""
+    sheet = Image.new("RGB", ((CELL + 4) * len(rows[0][1]), (CELL + 4) * len(rows) + 20), "white")
+    for number, (mask, images) in enumerate(rows):
+        (box,) = ndi.find_objects(1 * ndi.binary_dilation(mask, iterations=28))
+        for column, (title, image) in enumerate(images.items()):
+            picture = Image.fromarray(np.asarray(image)[box].clip(0, 255).astype("u1"))
+            sheet.paste(
+                picture.resize((CELL, CELL)), (column * (CELL + 4), 20 + number * (CELL + 4))
+            )
+            if not number:
+                ImageDraw.Draw(sheet).text((column * (CELL + 4), 2), title, "black", font_size=14)
+    sheet.save(IMAGES / f"{name}.jpg", quality=88)
+
+
+def methods():
+    rows, names = [], ("smooth", "kriging", "texto", "cnn_texture", "neural_patch")
+    for image in (data.brick()[:320, :320], data.immunohistochemistry()[:320, :320]):
+        mask = disc(image.shape, 36)
+        fills = {name: inpaint(image, mask, name, **colours(image)) for name in names}
+        rows.append((mask, {"damaged": damaged(image, mask), **fills, "original": image}))
+    save("methods", rows)
+
+
+def stages():
+    image = data.grass()[:320, :320]
+    mask = disc(image.shape, 36)
+    result = inpaint_stages(image, mask, "kriging")
+    shown = {**result.stages, "result": result.image}
+    shown["innovation"], shown["uncertainty"] = shown["innovation"] + 128, shown["uncertainty"] * 4
+    save("kriging", [(mask, {"damaged": damaged(image, mask), **shown})])
+    image, rows = data.brick()[:320, :320], []
+    for preset in ("default", "paper"):
+        result = inpaint_stages(image, mask, "texto", preset=preset)
+        rows.append(
+            (mask, {"damaged": damaged(image, mask), **result.stages, "result": result.image})
+        )
+    save("texto", rows)
+
+
+def cnn_texture():
+    image, rows = data.gravel()[:160, :160], []
+    mask = disc(image.shape, 28)
+    for options in ({}, {"preset": "paper", "iterations": 40}):
+        result = inpaint_stages(image, mask, "cnn_texture", **options)
+        rows.append((mask, {"damaged": damaged(image, mask), **result.stages, "original": image}))
+    save("cnn_texture", rows)
+
+
+def neural_patch():
+    image = data.immunohistochemistry()[:192, :192]
+    mask = disc(image.shape, 28)
+    shared = {"preset": "paper", "iterations": 20, "training_steps": 100, "channel_axis": -1}
+    variants = {"no content term": {"content_weight": 0}}
+    variants |= {f"alpha {alpha}": {"alpha": alpha} for alpha in (0.02, 0.2, 2)}
+    results = {
+        t: inpaint_stages(image, mask, "neural_patch", **shared, **v) for t, v in variants.items()
+    }
+    shown = {title: result.image for title, result in results.items()}
+    guess = results["alpha 2"].stages["content"]
+    save("neural_patch", [(mask, {"content stage": guess, **shown, "original": image})])
+
+
+def style_aware():
+    """Print the ablation, and picture a face that comes back from a tinted print."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("rocket", "camera", "grass", "retina", "coins", "brick"):
+            Image.fromarray(getattr(data, name)()[:600, :600]).save(Path(folder, f"{name}.png"))
+        index_collection(folder, index := Path(folder, "index"))
+        shared = {"channel_axis": -1, "collection": index}
+        photos = data.chelsea()[::2, ::2], data.coffee()[::2, ::2], data.astronaut()[:400:2, ::2]
+        print("| terms | SSIM | SWD |\n|---|---|---|")
+        for terms in ("baseline", "structure", "style", "stylisation"):
+            figures = []
+            for image in photos:
+                mask = disc(image.shape, 28)
+                fill = inpaint(
+                    image, mask, "style_aware", preset="paper", terms=terms, iterations=20, **shared
+                )
+                figures.append(
+                    [f(fill, image, mask, channel_axis=-1) for f in (metrics.ssim, metrics.swd)]
+                )
+            print(f"| {terms} | {' | '.join(f'{x:.3f}' for x in np.mean(figures, 0))} |")
+        tinted = data.astronaut()[:300, 60:420] * [0.9, 0.75, 0.5] + 20
+        Image.fromarray(tinted.astype("u1")).save(Path(folder, "print.png"))
+        index_collection(folder, index)
+        image = data.astronaut()[20:220, 125:325]
+        mask = disc(image.shape, 36)
+        shown = {"damaged": damaged(image, mask), "auto": inpaint(image, mask, channel_axis=-1)}
+        shown |= {"the print": tinted[20:220, 65:265]}
+        shown |= {"style_aware": inpaint(image, mask, "style_aware", **shared)}
+        save("style_aware", [(mask, shown)])
+
+
+def segmentation():
+    """Print how scratches and each fill change a count of coins and the finest frequencies."""
+    image, mask = data.coins(), np.zeros((303, 384), bool)
+    for start, end in ((20, 110), (140, 60), (205, 185), (290, 240)):
+        mask[draw.line(start, 0, end, 383)] = True
+    mask = ndi.binary_dilation(mask, iterations=2)
+
+    def segment(picture):
+        flat = picture - ndi.gaussian_filter(ndi.grey_opening(picture * 1.0, 75), 10)
+        smooth = ndi.gaussian_filter(flat, 1)
+        labels = measure.label(ndi.binary_fill_holes(smooth > filters.threshold_otsu(smooth)))
+        return np.where(np.bincount(labels.ravel())[labels] >= 150, labels, 0)
+
+    def fine_power(picture):
+        radius = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, picture.shape), indexing="ij"))
+        return np.square(np.abs(np.fft.fft2(picture)))[radius > 0.25].sum()
+
+    versions = {"undamaged": image, "scratched": damaged(image, mask)}
+    versions |= {name: inpaint(image, mask, name) for name in ("smooth", "kriging", "texto")}
+    real = segment(image) > 0
+    print(
+        "| image | objects | overlap | fine power | error inside the fill |\n|---|---|---|---|---|"
+    )
+    for name, picture in versions.items():
+        found = segment(picture)
+        overlap = (real & (found > 0)).sum() / (real | (found > 0)).sum()
+        power, error = fine_power(picture) / fine_power(image), metrics.l1(picture, image, mask)
+        print(
+            f"| {name} | {len(np.unique(found)) - 1} | {overlap:.3f} | {power:.2f} | {error:.1f} |"
+        )
+
+
+if __name__ == "__main__":
+    os.environ.setdefault("NAPARI_INPAINT_VGG", str(vgg16_file()))
+    makers = (methods, stages, cnn_texture, neural_patch, style_aware, segmentation)
+    for maker in makers:
+        if not sys.argv[1:] or maker.__name__ in sys.argv[1:]:
+            maker()
