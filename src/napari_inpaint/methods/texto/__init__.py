@@ -29,7 +29,7 @@ def _run(problem: Problem, options: TextoOptions) -> Run:
 
 def search_margin(width: int, ndim: int) -> int:
     """Return how far from a hole of this width patches are looked for."""
-    return max(160, 3 * width // 2) if ndim == 2 else max(24, width)
+    return max(min(max(3 * width, 80), 160), 3 * width // 2) if ndim == 2 else max(24, width)
 
 
 def _memory(demand: Demand) -> float:

@@ -28,8 +28,7 @@ LEAST_SECTION = {2: 64, 3: 24}
 def _fill_section(problem: Problem, width: int, capacity: float) -> Generator[Step, None, Tensor]:
     """Fill a hole that is not much longer than it is wide."""
     ndim = problem.image.ndim - 2
-    halvings = ceil(log2(width / COARSE_WIDTH[ndim]))
-    levels = pyramid(problem, max(halvings, int(width >= 24)))  # once is much quicker
+    levels = pyramid(problem, max(0, ceil(log2(width / COARSE_WIDTH[ndim]))))
     coarsest, factor = levels[-1], 2 ** (len(levels) - 1)
     frame = Frame.around(coarsest.target, width // factor // 4 + 2)
     fine_frame = frame.scaled(factor, problem.image)
