@@ -53,5 +53,8 @@ def network_guess(problem: Problem, network: nn.Module, palette: Palette) -> Ten
         guess = mean + spread * network(shown)
     inside = square.widened(0, components)
     guess = inside.relative_to(square).cut(resize(mix(palette.from_rgb, guess), square.shape))
+    # The network's errors are of one size in every colour, and would swamp a faint component.
+    power = palette.to_rgb.square().sum(1)[..., None, None]
+    guess = guess * (power / (power + 0.05 * (power.amax() - power)))
     guess = guess.clamp(*value_range(components, problem.known | problem.target))
     return torch.where(problem.target, inside.pasted(guess, components), components)

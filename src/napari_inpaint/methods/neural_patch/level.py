@@ -69,7 +69,7 @@ def _optimise_tile(
     centres = {layer: dilate(touched(hole, layer), 1)[0, 0].nonzero() for layer in layers}
     bounds = value_range(exemplar, around.usable)
     pace = roughness(content, hole) if weights.paced else torch.ones_like(content)
-    guess, values = palette.rgb(content), 3 * hole.sum()
+    guess, values = palette.rgb(content), 3 * int(hole.sum())
     neighbours: dict[str, Tensor] = {}
 
     def objective(x: Tensor) -> Tensor:

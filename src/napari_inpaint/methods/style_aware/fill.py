@@ -1,9 +1,11 @@
 """Retrieve, select, stylise and composite."""
 
+from dataclasses import replace
 from functools import partial
 from math import ceil, log2
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,10 +20,10 @@ from napari_inpaint.methods.style_aware.embeddings import PATCH_SIDES
 from napari_inpaint.methods.style_aware.field import Grid
 from napari_inpaint.methods.style_aware.selection import Choice, Selector
 from napari_inpaint.methods.style_aware.stylise import stylise
-from napari_inpaint.methods.texto.search import TooLittleSourceError
+from napari_inpaint.methods.texto.search import cover
 from napari_inpaint.ops.blending import soften_outline
 from napari_inpaint.ops.filters import mix
-from napari_inpaint.ops.seams import pick, slide_seams, stitch
+from napari_inpaint.ops.seams import slide_seams, stitch
 
 PAPERS_HOLE = 200
 """The patch sizes suit a hole this wide, and are scaled to any other."""
@@ -42,6 +44,15 @@ def _borrowed(
                 entry = {name: place.tolist() for name, place in places.items()}
                 patches.append({"file": str(candidate.file), **entry, "size": list(cell.shape)})
     return patches
+
+
+def _cover_the_rest(selector: Selector, problem: Problem, frame: Frame) -> None:
+    """Offer more of the image itself, until every pixel of the hole has a candidate."""
+    covered = torch.cat([c.usable for c in selector.candidates]).any(0, keepdim=True)
+    bare = replace(problem, target=frame.pasted(selector.hole & ~covered, problem.target))
+    for shift in cover(bare, frame, np.zeros((0, 2), int)):
+        rgb, usable = (frame.shifted(array, shift[None]) for array in selector.search.own)
+        selector.add(Candidate(None, frame.start + shift, rgb, usable))
 
 
 def _fill_section(
@@ -85,6 +96,8 @@ def _fill_section(
         grid = Grid.over(hole, max(round(scale * width / PAPERS_HOLE), 8))
         stage, done = "selected" if number else "coarse", 0.3 + 0.1 * number
         yield from report(selector.gather(grid, choice), stage, done - 0.1, done)
+        if choice is None:
+            _cover_the_rest(selector, problem, frame)
         choice = selector.choose(grid, scale, choice)
         yield Step(done, stage, picture(choice.composite))
     assert choice is not None
@@ -94,8 +107,6 @@ def _fill_section(
     labels = choice.pixel_labels
     if not published:
         labels = slide_seams(sources, usable, labels, rgb, hole, known, 1.0, choice.grid.side / 6)
-    if not pick(usable, labels)[hole].all():
-        raise TooLittleSourceError
     borrowed += _borrowed(selector, choice, labels, problem.noise.origins[0] + frame.start)
     joined = stitch(sources, usable, labels, rgb, hole, known, width / 4)
 
