@@ -84,16 +84,16 @@ def cnn_texture():
 
 
 def neural_patch():
-    image = data.immunohistochemistry()[:192, :192]
-    mask = disc(image.shape, 28)
-    shared = {"preset": "paper", "iterations": 20, "training_steps": 100, "channel_axis": -1}
+    image = data.immunohistochemistry()[:144, :144]
+    mask = disc(image.shape, 24)
+    shared = {"preset": "paper", "iterations": 40, "training_steps": 40, "channel_axis": -1}
     variants = {"no content term": {"content_weight": 0}}
-    variants |= {f"alpha {alpha}": {"alpha": alpha} for alpha in (0.02, 0.2, 2)}
+    variants |= {f"alpha {alpha}": {"alpha": alpha} for alpha in (0.01, 0.1, 1)}
     results = {
         t: inpaint_stages(image, mask, "neural_patch", **shared, **v) for t, v in variants.items()
     }
     shown = {title: result.image for title, result in results.items()}
-    guess = results["alpha 2"].stages["content"]
+    guess = results["alpha 1"].stages["content"]
     save("neural_patch", [(mask, {"content stage": guess, **shown, "original": image})])
 
 

@@ -105,7 +105,9 @@ class Synthesiser:
             return (loss(x) + restraint) * hole.numel()  # keeps float16 gradients from vanishing
 
         if self.published:
-            yield from descend(objective, first, self.range, torch.ones_like(first), iterations)
+            # The boundary loss is stiff, and would hold every step to the known pixels' pace.
+            pace = torch.ones_like(first).mul_(0.05).masked_fill_(hole, 8.0)
+            yield from descend(objective, first, self.range, pace, iterations)
         else:
             yield from descend(
                 objective, first, self.range, roughness(first, hole), iterations, CONVERGED

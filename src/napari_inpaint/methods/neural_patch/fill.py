@@ -58,7 +58,7 @@ def _fill_section(
         options.content_weight,
         TEXTURE_WEIGHT * options.alpha,
         0.02 if blurred else 0,
-        5 if blurred else 10,
+        10,
         paced=not blurred,
     )
     iterations = options.iterations or (50 if published else 6)

@@ -24,6 +24,8 @@ from napari_inpaint.ops.filters import dilate
 from napari_inpaint.ops.vgg import Vgg
 
 MARGIN, SEARCH_MARGIN = 24, 128
+BLURRED_PACE = 6.0
+"""A network's guess has far to go, so its first steps are long."""
 TILE = 288
 """A larger hole is optimised a tile at a time, which bounds memory."""
 
@@ -68,7 +70,7 @@ def _optimise_tile(
     )
     centres = {layer: dilate(touched(hole, layer), 1)[0, 0].nonzero() for layer in layers}
     bounds = value_range(exemplar, around.usable)
-    pace = roughness(content, hole) if weights.paced else torch.ones_like(content)
+    pace = roughness(content, hole) if weights.paced else torch.full_like(content, BLURRED_PACE)
     guess, values = palette.rgb(content), 3 * int(hole.sum())
     neighbours: dict[str, Tensor] = {}
 
