@@ -34,8 +34,8 @@ def read_json(path: Path, kind: str, known_format: int) -> dict[str, Any]:
         raise InpaintError(f"{path} is not Unicode text: save it as UTF-8.") from error
     except json.JSONDecodeError as error:
         raise InpaintError(f"{path} is not valid JSON: {error}.") from error
-    if not isinstance(contents, dict) or "format" not in contents:
-        raise InpaintError(f'{path} is not a {kind} file: it has no "format".')
+    if not isinstance(contents, dict) or not isinstance(contents.get("format"), int):
+        raise InpaintError(f'{path} is not a {kind} file: it needs a whole number as "format".')
     if contents["format"] != known_format:
         raise InpaintError(
             f"{path} has format {contents['format']!r}, and this version reads {known_format}: "
