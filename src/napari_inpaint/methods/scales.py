@@ -104,8 +104,9 @@ class Frame:
         )
         for number, (low, high, first, last) in enumerate(spans):
             if all(map(lt, low, high)):
-                there = image[(0, slice(None), *map(slice, low, high))]
-                stack[(number, slice(None), *map(slice, first, last))] = there
+                there = (slice(None), *map(slice, low, high))
+                here = (slice(None), *map(slice, first, last))
+                stack[number][here] = image[0][there]
         return stack
 
     def pasted(self, values: Tensor, into: Tensor) -> Tensor:
