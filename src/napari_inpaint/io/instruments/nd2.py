@@ -1,0 +1,134 @@
+"""Nikon's ND2. Each stage position is a series."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_inpaint.engine.sparse import Array, Box
+from napari_inpaint.io.formats import Format, require
+from napari_inpaint.io.image_file import Contents
+from napari_inpaint.io.instruments.acquisition import Acquisition, as_series, shape_of
+from napari_inpaint.io.large import check_size
+from napari_inpaint.io.lengths import in_micrometres, in_seconds
+
+POSITION = "position"
+LOOP_AXES = {"TimeLoop": "T", "NETimeLoop": "T", "ZStackLoop": "Z", "XYPosLoop": POSITION}
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Reads one position's frames, each of which has the axes C, Y, X and S."""
+
+    path: Path
+    numbers: Array
+    """The number of the frame at each step of the experiment's loops."""
+    frame_shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    is_bgr: bool
+
+    def __call__(self, box: Box) -> Array:
+        """Read a box."""
+        numbers = self.numbers[box[: self.numbers.ndim]]
+        within = box[self.numbers.ndim :]
+        samples = slice(None, None, -1 if self.is_bgr else 1)
+        part = np.empty(shape_of(box), self.dtype)
+        with require("nd2", "nd2").ND2File(self.path) as file:
+            for place, number in np.ndenumerate(numbers):
+                frame = file.read_frame(number).reshape(self.frame_shape)
+                part[place] = frame[..., samples][within]
+        return part
+
+
+def _micrometres(channels: Sequence[Any]) -> dict[str, float]:
+    if not channels:
+        return {}
+    volume = channels[0].volume
+    sizes = {}
+    for axis, letter in enumerate("XYZ"):
+        # The library gives 1 for a size that is not known.
+        if volume.axesCalibrated[axis] and volume.axesInterpretation[axis] == "distance":
+            sizes[letter] = (volume.axesCalibration[axis], "um")
+    return in_micrometres(sizes)
+
+
+def _phases(loops: Sequence[Any]) -> list[Any]:
+    """Return the parts of a time lapse, each of which has its own interval."""
+    for loop in loops:
+        if loop.type == "TimeLoop":
+            return [loop.parameters]
+        if loop.type == "NETimeLoop":
+            return list(loop.parameters.periods)
+    return []
+
+
+def _timing(loops: Sequence[Any]) -> dict[str, Any]:
+    phases = _phases(loops)
+    if len({phase.periodMs for phase in phases}) > 1:
+        return {"foreign": ("uneven time steps",)}
+    if not phases:
+        return {}
+    # The interval that was measured, since a microscope may not keep up with the one asked for.
+    return {"seconds": in_seconds(phases[0].periodDiff.avg or phases[0].periodMs, "ms")}
+
+
+def _positions(loops: Sequence[Any]) -> list[tuple[str, Array]]:
+    """Return each position's name and the numbers of its frames."""
+    counts = [loop.count for loop in loops]
+    numbers = np.arange(prod(counts)).reshape(counts)
+    moves = [axis for axis, loop in enumerate(loops) if LOOP_AXES.get(loop.type) == POSITION]
+    by_position = np.moveaxis(numbers, moves, range(len(moves)))
+    positions = []
+    for place in product(*(range(counts[axis]) for axis in moves)):
+        names = []
+        for axis, index in zip(moves, place, strict=True):
+            points = loops[axis].parameters.points
+            given = points[index].name if index < len(points) else ""
+            names.append(given or f"position {index}")
+        positions.append(("/".join(names), np.asarray(by_position[place])))
+    return positions
+
+
+def _open(path: Path) -> Contents:
+    with require("nd2", "nd2").ND2File(path) as file:
+        loops, attributes, dtype = file.experiment, file.attributes, file.dtype
+        channels = file.metadata.channels or []
+        samples, is_legacy = file.components_per_channel, file.is_legacy
+    planned = prod(loop.count for loop in loops)
+    check_size(path, [planned], np.dtype(int).itemsize)
+    if attributes.sequenceCount < planned:
+        warnings.warn(
+            f"{path} has {attributes.sequenceCount:,} of the {planned:,} frames that were "
+            "planned. The rest are read as 0.",
+            stacklevel=1,
+        )
+    frame_shape = (attributes.channelCount or 1, attributes.heightPx, attributes.widthPx, samples)
+    outer = [(LOOP_AXES.get(loop.type, "custom loop"), loop.count) for loop in loops]
+    axes = [axis for axis in outer if axis[0] != POSITION]
+    axes.extend(zip("CYXS", frame_shape, strict=True))
+    is_colour = samples == 3
+    # The library leaves colours as they are stored: blue first, but for the old JPEG 2000 files.
+    is_bgr = is_colour and not is_legacy
+    acquisitions = [
+        Acquisition(
+            path,
+            name,
+            axes,
+            dtype,
+            Frames(path.resolve(), numbers, frame_shape, dtype, is_bgr),
+            micrometres=_micrometres(channels),
+            channel_names=[channel.channel.name for channel in channels],
+            colour="rgb" if is_colour else "",
+            **_timing(loops),
+        )
+        for name, numbers in _positions(loops)
+    ]
+    return Contents(path, as_series(acquisitions))
+
+
+FORMATS = (Format("ND2", (".nd2",), _open),)
