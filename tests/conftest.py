@@ -16,9 +16,8 @@ if workers := os.environ.get("PYTEST_XDIST_WORKER_COUNT"):
 
 def pytest_collection_modifyitems(items):
     def is_spared(item):
-        variant = getattr(item, "callspec", None) and item.callspec.params.get("settings")
-        slow = variant and issubclass(METHODS[variant[0]].options, VggOptions)
-        return slow and item.get_closest_marker("repeats")
+        variant = item.get_closest_marker("repeats") and item.callspec.params.get("settings")
+        return variant and issubclass(METHODS[variant[0]].options, VggOptions)
 
     items[:] = [item for item in items if not is_spared(item)]
 

@@ -110,7 +110,7 @@ def _stage_trials(plan: Plan) -> tuple[Array, Array, list[Array]]:
     box = _box_around(
         points, int(np.sort(extent)[-2] + find_method("auto").margin(tuple(extent), False)), space
     )
-    excerpt, shape_mask = plan.scenes[job.plane].read(box), np.zeros(extent, bool)
+    excerpt, shape_mask = plan.scene_of(job).read(box), np.zeros(extent, bool)
     shape_mask[tuple(points - points.min(1, keepdims=True))] = True
     trials = _trial_masks(shape_mask, points.min(1) - [side.start for side in box], excerpt.known)
     if not trials:

@@ -14,7 +14,7 @@ from napari_inpaint.engine.sparse import is_lazy
 
 def history_of(result: Result) -> History:
     """Return what a later run needs in order to carry a result's record on."""
-    return History(result.record, result._points)
+    return History(result.record, result._points, tuple(result.image.shape))
 
 
 def inpaint(
@@ -40,7 +40,8 @@ def inpaint(
         zarr array is not read until the result is computed, though the mask is.
     mask : array-like
         Nonzero where pixels are to be filled. It has the image's shape without the channel
-        axis, or broadcasts to that.
+        axis, or broadcasts to that. With all of the image's axes, it marks each channel
+        separately, and the others stay as they are.
     method : str, optional
         The name of a method. ``"auto"`` picks one for each hole.
     channel_axis : int, optional

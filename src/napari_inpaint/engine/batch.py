@@ -31,15 +31,17 @@ class Batch:
     """The stages that are not merely supplementary."""
 
     def fill(self, on_step: Callable[[Step], None] = lambda step: None) -> list[Filled]:
-        """Fill the crops, on the CPU if the chosen device runs out of memory."""
+        """Fill the crops, on the CPU if the chosen device is too small or lacks an operator."""
         device = choose_device(self.recipe.device)
         try:
             return self._fill_on(device, on_step)
         except RuntimeError as error:
-            if device.type == "cpu" or not is_out_of_memory(error):
+            lacks_operator = isinstance(error, NotImplementedError)
+            if device.type == "cpu" or not (lacks_operator or is_out_of_memory(error)):
                 raise
         # Outside the handler, so that the traceback has let go of its tensors.
-        message = f"{device} ran out of memory, so a hole is filled on the CPU instead."
+        cause = "lacks an operator" if lacks_operator else "ran out of memory"
+        message = f"{device} {cause}, so a hole is filled on the CPU instead."
         warnings.warn(message, RuntimeWarning, stacklevel=1)
         return self._fill_on(torch.device("cpu"), on_step)
 
@@ -49,7 +51,9 @@ class Batch:
 
         crops = self.crops
         image, displaced = stacked([c.image for c in crops]), tuple(c.displaced for c in crops)
-        planes, origins = [c.job.plane for c in crops], np.array([c.job.start for c in crops])
+        # Channels that are filled apart must not draw the same noise.
+        planes = [(*c.job.plane, *(c.job.channels or ())[:1]) for c in crops]
+        origins = np.array([c.job.start for c in crops])
         return Problem(
             image=image,
             known=stacked([crop.known[None] for crop in crops]),

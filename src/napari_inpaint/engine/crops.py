@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_inpaint.engine.holes import CELL, Hole
-from napari_inpaint.engine.request import Layout, Plane
+from napari_inpaint.engine.request import Channels, Layout, Plane
 from napari_inpaint.engine.sparse import SCAN_PIXELS, Array, Box, SparseMask, box_between
 from napari_inpaint.engine.units import Units
 from napari_inpaint.errors import InpaintError
@@ -48,6 +48,7 @@ class Scene:
     image: Any
     mask: SparseMask
     source: Any
+    channels: Channels = None
 
     def read(self, box: Box) -> Excerpt:
         """Return a box's values, its known pixels, and those that may be learnt from."""
@@ -57,9 +58,8 @@ class Scene:
         masks = Excerpt(box, np.empty(0), known, usable)
         if self.image is None:
             return masks
-        return masks.with_values(
-            self.layout.unpack(np.asarray(self.image[self.layout.key(self.plane, box)]))
-        )
+        values = np.asarray(self.image[self.layout.key(self.plane, box)])
+        return masks.with_values(self.layout.unpack(values, self.channels))
 
     @cached_property
     def usable_cells(self) -> tuple[Array, Array]:
@@ -90,6 +90,7 @@ class Job:
     hole: Hole
     start: Array
     shape: tuple[int, ...]
+    channels: Channels = None
 
     @classmethod
     def around(cls, scene: Scene, hole: Hole, margin: int) -> "Job":
@@ -100,7 +101,7 @@ class Job:
             size = -(-size // 16) * 16
         size = np.minimum(size, limit)
         start = np.clip(hole.start - (size - extent) // 2, 0, limit - size)
-        return cls(scene.plane, hole, start, tuple(size.tolist()))
+        return cls(scene.plane, hole, start, tuple(size.tolist()), scene.channels)
 
     @property
     def local_points(self) -> tuple[Array, ...]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 
 import numpy as np
 from scipy import ndimage as ndi
@@ -10,6 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from napari_inpaint.engine.memory import check_mask_size
 from napari_inpaint.engine.sparse import Array, Box, SparseMask, box_between, group_by
 from napari_inpaint.methods.base import THIN_RADIUS
 
@@ -52,12 +54,15 @@ def grown(mask: SparseMask, radius: int) -> SparseMask:
     """Return every pixel within `radius` of a mask."""
     if radius == 0:
         return mask
-    radius, parts = min(radius, sum(mask.shape)), []
+    radius, parts, count = min(radius, sum(mask.shape)), [], 0
     for members in group_by(mask.points // max(BLOCK[len(mask.shape)] // 4, 2 * radius)):
         start, box = _surroundings(mask.points[:, members], radius, mask.shape)
-        outside = np.ones([side.stop - side.start for side in box], bool)
+        extent = [side.stop - side.start for side in box]
+        check_mask_size(count + prod(extent) // 2)
+        outside = np.ones(extent, bool)
         outside[tuple(mask.points[:, members] - start)] = False
         parts.append(np.array(np.nonzero(ndi.distance_transform_edt(outside) <= radius)) + start)
+        count += parts[-1].shape[1]
     return SparseMask.of(mask.shape, parts)
 
 

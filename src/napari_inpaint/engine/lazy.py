@@ -19,7 +19,7 @@ from dask.highlevelgraph import HighLevelGraph
 from napari_inpaint.engine.crops import Excerpt, Job, gather, normalise
 from napari_inpaint.engine.holes import Hole
 from napari_inpaint.engine.plan import Plan, Recipe
-from napari_inpaint.engine.request import Layout, Plane
+from napari_inpaint.engine.request import Channels, Layout, Plane
 from napari_inpaint.engine.result import Filled
 from napari_inpaint.engine.sparse import Array, Box, SparseMask, group_by
 from napari_inpaint.engine.stages import Piece, Pieces, StageArray
@@ -59,11 +59,13 @@ def _copy_of(inside: Box, chunk: Array) -> Array:
     return np.array(chunk[inside])  # a view would keep the whole chunk in memory
 
 
-def _excerpt(layout: Layout, box: Box, bits: Array, places: list[Box], *parts: Array) -> Excerpt:
+def _excerpt(
+    layout: Layout, channels: Channels, box: Box, bits: Array, places: list[Box], *parts: Array
+) -> Excerpt:
     values = np.empty([side.stop for side in places[-1]], parts[0].dtype)
     for place, part in zip(places, parts, strict=True):
         values[place] = part
-    values = layout.unpack(values)
+    values = layout.unpack(values, channels)
     known, usable = (
         np.unpackbits(bits, count=2 * values[0].size).view(bool).reshape(2, *values.shape[1:])
     )
@@ -81,7 +83,7 @@ def _fill(
 def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[Any]]:
     """Return tasks that read `image`'s chunks, and the key of each batch's `Filled` holes."""
     name, layout, bounds = f"inpaint-{uuid4().hex}", plan.recipe.layout, _bounds(image)
-    scenes = {plane: replace(scene, image=None) for plane, scene in plan.scenes.items()}
+    scenes = {key: replace(scene, image=None) for key, scene in plan.scenes.items()}
     graph: Graph = {}
 
     def add(task: str, *definition: Any) -> tuple[str, int]:
@@ -95,11 +97,14 @@ def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[
             add("cut", partial(_copy_of, inside), (image.name, *chunk)) for chunk, inside, _ in met
         ]
         bits, places = np.packbits([masks.known, masks.usable]), [place for *_, place in met]
-        return add("join", partial(_excerpt, layout, masks.box, bits, places), *parts)
+        return add("join", partial(_excerpt, layout, job.channels, masks.box, bits, places), *parts)
 
     keys = []
     for jobs in plan.batches:
-        excerpts = [[read(job, masks) for masks in gather(scenes[job.plane], job)] for job in jobs]
+        excerpts = [
+            [read(job, masks) for masks in gather(scenes[job.plane, job.channels], job)]
+            for job in jobs
+        ]
         keys.append(add("fill", partial(_fill, plan.recipe, jobs, wants_stages), excerpts))
     return graph, keys
 
@@ -148,7 +153,9 @@ def _paint(
 ) -> Array:
     pieces: dict[Plane, dict[int, Piece]] = defaultdict(dict)
     computed = [
-        (one.job.plane, Piece(one.job.hole, one.values)) for batch in batches for one in batch
+        (one.job.plane, Piece(one.job.hole, one.values, one.job.channels))
+        for batch in batches
+        for one in batch
     ]
     for number, (plane, piece) in enumerate([*ready, *computed]):
         pieces[plane][number] = piece

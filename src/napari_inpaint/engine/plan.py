@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint.engine.channels import Part, split_channels
 from napari_inpaint.engine.crops import Job, Scene
 from napari_inpaint.engine.holes import find_holes, grown
-from napari_inpaint.engine.memory import memory_limit, require_memory
+from napari_inpaint.engine.memory import check_mask_size, memory_limit, require_memory
 from napari_inpaint.engine.request import (
+    Channels,
     Layout,
     Plane,
     check_count,
@@ -29,7 +31,8 @@ from napari_inpaint.methods.options import parse
 BATCH_VALUES = 1 << 21
 # A batch stays within this many pixels and planes, so that one chunk of a lazy result is cheap.
 BATCH_SIDE, BATCH_PLANES = 2048, 8
-BYTES_PER_MASKED_PIXEL = 100
+BYTES_PER_JOB = 2000
+"""For its scene, its fill and its entry in the record, besides its pixels."""
 
 
 @dataclass(frozen=True)
@@ -79,10 +82,27 @@ class Plan:
     recipe: Recipe
     image: Any
     mask: SparseMask
-    """The grown mask. It has every axis but the channels', and may broadcast along planes."""
+    """The grown mask. It has the channel axis only if it was given one, and may broadcast."""
     has_source: bool
-    scenes: dict[Plane, Scene]
+    scenes: dict[tuple[Plane, Channels], Scene]
     batches: list[list[Job]]
+
+    @property
+    def mask_shape(self) -> tuple[int, ...]:
+        """The shape that `mask` broadcasts to."""
+        layout = self.recipe.layout
+        return layout.shape if len(self.mask.shape) == len(layout.shape) else layout.mask_shape
+
+    @property
+    def marks(self) -> SparseMask:
+        """`mask`, with all of the image's axes."""
+        layout = self.recipe.layout
+        is_whole = len(self.mask.shape) == len(layout.shape)
+        return self.mask if is_whole else self.mask.with_axis(layout.channel_axis)
+
+    def scene_of(self, job: Job) -> Scene:
+        """Return the plane and channels that a job lies in."""
+        return self.scenes[job.plane, job.channels]
 
 
 def _all_masked(plane: Plane, space: tuple[int, ...], grow: int) -> InpaintError:
@@ -94,35 +114,55 @@ def _all_masked(plane: Plane, space: tuple[int, ...], grow: int) -> InpaintError
     )
 
 
-def _sparse(mask: Any, layout: Layout, limit: float) -> SparseMask:
+def _sparse(mask: Any, layout: Layout) -> SparseMask:
     """Return a mask with every axis, repeated in full along those that are filled."""
-
-    def check(count: int) -> None:
-        require_memory(count * BYTES_PER_MASKED_PIXEL, limit, f"A mask of {count:,} pixels")
-
-    if isinstance(mask, np.ndarray):
-        if (count := int(np.count_nonzero(mask))) == mask.size:
-            raise _all_masked((), layout.space, 0)
-        check(
-            count // prod(n for n, step in zip(mask.shape, mask.strides, strict=True) if not step)
-        )
-    sparse = mask if isinstance(mask, SparseMask) else SparseMask.scan(mask, check=check)
+    if isinstance(mask, np.ndarray) and mask.all():
+        raise _all_masked((), layout.space, 0)
+    sparse = mask if isinstance(mask, SparseMask) else SparseMask.scan(mask, check=check_mask_size)
     sparse, filled = sparse.with_axes(len(layout.mask_shape)), layout.mask_axes(layout.axes)
     shape = [layout.mask_shape[a] if a in filled else n for a, n in enumerate(sparse.shape)]
-    check(sparse.count_in(shape))
+    check_mask_size(sparse.count_in(shape))
     return sparse.broadcast(shape)
 
 
-def _distinct_planes(mask: SparseMask, recipe: Recipe) -> Iterator[tuple[Plane, SparseMask]]:
-    """Yield each plane's grown mask. Planes that share one come once, with index 0."""
-    layout = recipe.layout
+def _grown_planes(mask: SparseMask, layout: Layout, grow: int) -> dict[Plane, SparseMask]:
+    """Return each plane's grown mask. Planes that share one come once, with index 0."""
     planes, space = (mask.points[layout.mask_axes(a)] for a in (layout.plane_axes, layout.axes))
+    found = {}
     for members in group_by(planes):
         plane = tuple(planes[:, members[0]].tolist())
-        own = grown(SparseMask(layout.space, space[:, members]), recipe.grow)
-        if own.count == prod(layout.space):
-            raise _all_masked(plane, layout.space, recipe.grow)
-        yield plane, own
+        found[plane] = grown(SparseMask(layout.space, space[:, members]), grow)
+        if found[plane].count == prod(layout.space):
+            raise _all_masked(plane, layout.space, grow)
+    return found
+
+
+def _joined(planes: Mapping[Plane, SparseMask], layout: Layout, shape: Sequence[int]) -> SparseMask:
+    """Invert `_grown_planes`."""
+    order = np.argsort(layout.mask_axes([*layout.plane_axes, *layout.axes]))
+    parts = [
+        np.vstack([np.outer(plane, np.ones(own.count)).astype(int), own.points])[order]
+        for plane, own in planes.items()
+    ]
+    return SparseMask.of(shape, parts)
+
+
+def _marked_parts(mask: Any, recipe: Recipe) -> tuple[SparseMask, dict[Plane, list[Part]]]:
+    """Return the grown mask, and what is to be filled in each plane that has its own."""
+    layout, axis = recipe.layout, recipe.layout.channel_axis
+    by_channel = axis is not None and len(mask.shape) == len(layout.shape)
+    own_layout = replace(layout, channel_axis=None) if by_channel else layout
+    given = _sparse(mask, own_layout)
+    planes = _grown_planes(given, own_layout, recipe.grow)
+    whole = _joined(planes, own_layout, given.shape) if recipe.grow else given
+    if axis is None or not by_channel:
+        return whole, {plane: [Part(None, own, own)] for plane, own in planes.items()}
+    place = own_layout.plane_axes.index(axis)
+    channels: dict[Plane, dict[int, SparseMask]] = defaultdict(dict)
+    for plane, own in planes.items():
+        channels[*plane[:place], *plane[place + 1 :]][plane[place]] = own
+    parts = {plane: split_channels(own, given.shape[axis]) for plane, own in channels.items()}
+    return whole, parts
 
 
 def _with_all_axes(source: Any, ndim: int) -> Any:
@@ -140,7 +180,7 @@ def _batches(jobs: list[Job], channels: int) -> list[list[Job]]:
     for job in jobs:
         if job.hole.thin:
             planes = (*job.plane[:-1], *(index // BATCH_PLANES for index in job.plane[-1:]))
-            alike[planes, *(job.start // BATCH_SIDE).tolist(), job.shape].append(job)
+            alike[planes, *(job.start // BATCH_SIDE).tolist(), job.shape, job.channels].append(job)
     batches = []
     for group in alike.values():
         size = max(1, BATCH_VALUES // (channels * prod(group[0].shape)))
@@ -148,34 +188,39 @@ def _batches(jobs: list[Job], channels: int) -> list[list[Job]]:
     return batches + [[job] for job in jobs if not job.hole.thin]
 
 
+def _framed(scene: Scene, marked: SparseMask, recipe: Recipe, limit: float) -> Iterator[Job]:
+    """Yield a job for each hole, if there is the memory for it."""
+    method = recipe.method
+    channels = len(scene.channels) if scene.channels else scene.layout.channels
+    for hole in find_holes(marked, method.separates_thin(recipe.options)):
+        extent = tuple((hole.stop - hole.start).tolist())
+        job = Job.around(scene, hole, method.margin(extent, hole.thin))
+        needed = method.memory(Demand(job.shape, channels, hole.pixels, hole.thin))
+        require_memory(needed, limit, f"Filling a hole of size {extent} with {method.name}")
+        yield job
+
+
 def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
     """Check every argument, and split the mask into jobs. The image is not read."""
     image = check_numbers(image, "image")
     recipe, limit = Recipe.of(settings, image.shape), memory_limit()
-    layout, method = recipe.layout, recipe.method
+    layout = recipe.layout
     mask = check_mask(mask, layout, "mask")
     if source is not None:
         source = _with_all_axes(check_mask(source, layout, "source"), len(layout.mask_shape))
-    given, plane_axes = _sparse(mask, layout, limit), layout.mask_axes(layout.plane_axes)
-    order = np.argsort([*plane_axes, *layout.mask_axes(layout.axes)])
-    scenes, jobs, parts = {}, [], []
-    for first, own in _distinct_planes(given, recipe):
-        parts.append(
-            np.vstack([np.outer(first, np.ones(own.count)).astype(int), own.points])[order]
-        )
-        scene, framed = Scene(layout, first, image, own, source), []
-        for hole in find_holes(own, method.separates_thin(recipe.options)):
-            extent = tuple((hole.stop - hole.start).tolist())
-            job = Job.around(scene, hole, method.margin(extent, hole.thin))
-            needed = method.memory(Demand(job.shape, layout.channels, hole.pixels, hole.thin))
-            require_memory(needed, limit, f"Filling a hole of size {extent} with {method.name}")
-            framed.append(job)
-        sharing = (
-            range(layout.mask_shape[axis]) if given.shape[axis] == 1 else [index]
-            for axis, index in zip(plane_axes, first, strict=True)
-        )
-        for plane in product(*sharing):
-            scenes[plane] = replace(scene, plane=plane)
+    whole, parts = _marked_parts(mask, recipe)
+    plan = Plan(recipe, image, whole, source is not None, {}, [])
+    shared = [axis for axis in layout.plane_axes if plan.marks.shape[axis] == 1]
+    repeats = prod(layout.shape[axis] for axis in shared)
+    jobs: list[Job] = []
+    held = plan.marks.count_in(layout.shape) * image.dtype.itemsize
+    for first, part in ((plane, part) for plane, some in parts.items() for part in some):
+        scene = Scene(layout, first, image, part.unknown, source, part.channels)
+        framed = list(_framed(scene, part.marked, recipe, limit))
+        needed = held + (len(jobs) + repeats * len(framed)) * BYTES_PER_JOB
+        require_memory(needed, limit, f"Filling {repeats * len(parts):,} planes")
+        indices = zip(layout.plane_axes, first, strict=True)
+        for plane in product(*(range(layout.shape[a]) if a in shared else [n] for a, n in indices)):
+            plan.scenes[plane, part.channels] = replace(scene, plane=plane)
             jobs += [replace(job, plane=plane) for job in framed]
-    whole = SparseMask.of(given.shape, parts) if recipe.grow else given
-    return Plan(recipe, image, whole, source is not None, scenes, _batches(jobs, layout.channels))
+    return replace(plan, batches=_batches(jobs, layout.channels))

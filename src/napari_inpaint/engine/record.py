@@ -16,12 +16,31 @@ VERSION = version("napari-inpaint")
 RECORD_FORMAT = 1
 
 
+def _shared_axis(record: Mapping[str, Any]) -> int | None:
+    """Return the channel axis, if the record's masks lack it."""
+    return record["channel_axis"] if len(record["mask_shape"]) < len(record["shape"]) else None
+
+
 @dataclass(frozen=True)
 class History:
     """The record of an image, and every pixel of it that was ever invented."""
 
     record: dict[str, Any]
-    synthetic: SparseMask
+    marks: SparseMask
+    """Along all of the image's axes. It may broadcast."""
+    shape: tuple[int, ...]
+    """The image's. A conversion to another format may have reordered the record's."""
+
+    @classmethod
+    def of(cls, record: dict[str, Any], synthetic: SparseMask) -> "History":
+        """Take pixels that broadcast to the record's `mask_shape`."""
+        marks = synthetic.with_axes(len(record["mask_shape"])).with_axis(_shared_axis(record))
+        return cls(record, marks, tuple(record["shape"]))
+
+    @property
+    def synthetic(self) -> SparseMask:
+        """`marks`, so as to broadcast to the record's `mask_shape`."""
+        return self.marks.without_axis(_shared_axis(self.record))
 
     @property
     def runs(self) -> list[dict[str, Any]]:
@@ -33,22 +52,23 @@ def hole_entry(one: Filled) -> dict[str, Any]:
     """Describe how one hole was filled."""
     hole = one.job.hole
     place = {"start": hole.start.tolist(), "stop": hole.stop.tolist(), "pixels": hole.pixels}
-    return {"plane": list(one.job.plane), **place, **one.notes}
+    channels = {} if one.job.channels is None else {"channels": list(one.job.channels)}
+    return {"plane": list(one.job.plane), **channels, **place, **one.notes}
 
 
 def make_record(
     plan: Plan, device: str, filled: Sequence[Filled], earlier: History | None
 ) -> History:
     """Describe a finished run."""
-    recipe, layout, synthetic, runs = plan.recipe, plan.recipe.layout, plan.mask, []
+    recipe, layout, marks, runs = plan.recipe, plan.recipe.layout, plan.marks, []
     if earlier is not None:
-        if earlier.record["mask_shape"] != list(layout.mask_shape):
+        if earlier.shape != layout.shape:
             raise InpaintError(
-                f"The earlier fill's mask had shape {tuple(earlier.record['mask_shape'])}, not "
-                f"{layout.mask_shape}: use the same channel axis as then."
+                f"The earlier fill was of an image of shape {earlier.shape}, not {layout.shape}."
             )
-        synthetic = synthetic | earlier.synthetic
-        runs = earlier.runs
+        marks, runs = marks | earlier.marks, earlier.runs
+    by_channel = layout.channel_axis is not None and marks.shape[layout.channel_axis] > 1
+    mask_shape = layout.shape if by_channel else plan.mask_shape
     devices = dict.fromkeys([device, *(one.device for one in filled)])
     record = {
         "format": RECORD_FORMAT,
@@ -59,17 +79,17 @@ def make_record(
         "device": "+".join(name for name in devices if name != "auto"),
         "weights_checksum": next((one.weights_checksum for one in filled), None),
         "shape": list(layout.shape),
-        "mask_shape": list(layout.mask_shape),
+        "mask_shape": list(mask_shape),
         "channel_axis": layout.channel_axis,
         "axes": list(layout.axes),
         "grow": recipe.grow,
         "source": plan.has_source,
-        "pixels_filled": sum(one.job.hole.pixels for one in filled),
-        "pixels_synthetic": synthetic.count_in(layout.mask_shape),
+        "pixels_filled": plan.mask.count_in(plan.mask_shape),
+        "pixels_synthetic": marks.count_in(mask_shape),
         "holes": sorted(map(hole_entry, filled), key=lambda hole: (hole["plane"], hole["start"])),
         "earlier": runs,
     }
-    return History(record, synthetic)
+    return History(record, marks, layout.shape)
 
 
 def methods_sentence(record: Mapping[str, Any]) -> str:

@@ -11,6 +11,8 @@ from napari_inpaint.engine.sparse import Array, Box, SparseMask, is_lazy
 from napari_inpaint.errors import InpaintError
 
 Plane = tuple[int, ...]
+Channels = tuple[int, ...] | None
+"""Some of an image's channels, in order, or None for all."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,10 @@ class Layout:
         slices |= dict(zip(self.axes, box, strict=True))
         return tuple(slices.get(axis, slice(0, n)) for axis, n in enumerate(self.shape))
 
-    def with_channels(self, box: Box) -> Box:
-        """Turn a box of the mask into a box of the image."""
-        at = self.channel_axis
-        return box if at is None else (*box[:at], slice(0, self.channels), *box[at:])
-
-    def unpack(self, values: Array) -> Array:
+    def unpack(self, values: Array, channels: Channels = None) -> Array:
         """Turn what `key` selects into contiguous (channels, *space), in native byte order."""
         standard = self.standard_image(values)[(0,) * len(self.plane_axes)]
+        standard = standard if channels is None else standard[list(channels)]
         return np.ascontiguousarray(standard, values.dtype.newbyteorder("="))
 
     def read_mask(self, mask: Any, plane: Plane, box: Box) -> Array:
@@ -146,10 +144,13 @@ def check_layout(
 def check_mask(value: Any, layout: Layout, name: str) -> Any:
     """Return a mask that broadcasts to the image, without broadcasting it."""
     mask = value if isinstance(value, SparseMask) else check_numbers(value, name)
+    may_have_channels = name == "mask" and layout.channel_axis is not None
+    has_channels = may_have_channels and len(mask.shape) == len(layout.shape)
     try:
-        np.broadcast_to(np.broadcast_to(False, mask.shape), layout.mask_shape)
+        needed = layout.shape if has_channels else layout.mask_shape
+        np.broadcast_to(np.broadcast_to(False, mask.shape), needed)
     except ValueError:
-        hint = ""
+        hint = " With the image's own shape, it marks each channel." if may_have_channels else ""
         if layout.channel_axis is None:
             for axis in range(len(layout.shape)):
                 if mask.shape == layout.shape[:axis] + layout.shape[axis + 1 :]:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from napari_inpaint.engine.crops import Job
 from napari_inpaint.engine.request import Layout
 from napari_inpaint.engine.sparse import Array, SparseMask
@@ -38,7 +40,8 @@ class Result:
         The filled image, with the input's shape and dtype. For a lazy input it is lazy, as are
         the other arrays.
     mask : ndarray or dask array of bool
-        The pixels filled in this run, after growing. It has no channel axis.
+        The pixels filled in this run, after growing. It has a channel axis only if the mask
+        that was given had one.
     stages : dict of str to array-like
         Intermediate results, with the image's shape and units. Index one, or pass it to
         ``numpy.asarray``, to get floats.
@@ -54,7 +57,7 @@ class Result:
     record: dict[str, Any]
     synthetic: Any
     _points: SparseMask = field(repr=False)
-    """`synthetic`, as coordinates."""
+    """`synthetic`, as coordinates along all of the image's axes."""
 
 
 @dataclass(frozen=True)
@@ -71,4 +74,5 @@ class Filled:
 
     def paste(self, image: Array, layout: Layout) -> None:
         """Write the fill into an image."""
-        layout.standard_image(image)[self.job.plane][:, *self.job.hole.points] = self.values
+        channels = np.array(self.job.channels or range(layout.channels))[:, None]
+        layout.standard_image(image)[self.job.plane][channels, *self.job.hole.points] = self.values

@@ -67,7 +67,7 @@ class Runner:
             self._progress(Progress(self._fraction, stage, data))
 
     def _keep(self, name: str, job: Job, values: Array) -> None:
-        self._pieces[name][job.plane][id(job.hole)] = Piece(job.hole, values)
+        self._pieces[name][job.plane][id(job.hole)] = Piece(job.hole, values, job.channels)
 
     def _stage(self, name: str, outside: Any) -> StageArray:
         dtype = stage_dtype(self._plan.image.dtype)
@@ -90,7 +90,7 @@ class Runner:
             self.report((self._done + step.fraction * pixels) / self._total, step.stage, data)
 
         for jobs in self._plan.batches:
-            crops = [normalise(job, gather(self._plan.scenes[job.plane], job)) for job in jobs]
+            crops = [normalise(job, gather(self._plan.scene_of(job), job)) for job in jobs]
             batch = Batch(self._plan.recipe, crops, self._wants_stages)
             yield batch.fill(partial(on_step, batch, sum(job.hole.pixels for job in jobs)))
 
@@ -137,7 +137,7 @@ class Runner:
     def run(self, earlier: History | None = None) -> Result:
         """Fill, and account for it. `earlier` describes fills that the image already holds."""
         filled = self.fill()
-        image, shape = self.composite(filled), self._layout.mask_shape
+        image, plan = self.composite(filled), self._plan
         for one in filled if self._client and self._wants_stages else ():
             self._produced |= one.produced
             for name, values in one.stages.items():
@@ -145,7 +145,8 @@ class Runner:
         make_stage = self._lazy_stage if self._lazy else self._stage
         stages = {name: make_stage(name, image) for name in self._kinds if name in self._produced}
         history = make_record(self._plan, self.device, filled, earlier)
-        mask = as_array(self._plan.mask, shape, self._lazy)
-        synthetic = mask if earlier is None else as_array(history.synthetic, shape, self._lazy)
+        mask = synthetic = as_array(plan.mask, plan.mask_shape, self._lazy)
+        if earlier is not None:
+            synthetic = as_array(history.synthetic, tuple(history.record["mask_shape"]), self._lazy)
         self.report(1.0, "done")
-        return Result(image, mask, stages, history.record, synthetic, history.synthetic)
+        return Result(image, mask, stages, history.record, synthetic, history.marks)

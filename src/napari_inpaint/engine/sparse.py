@@ -41,29 +41,16 @@ def group_by(keys: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
-def _nonzero(block: Array, label: int) -> Array:
-    found = np.flatnonzero(block == label if label else block.astype(bool, copy=False))
-    return np.array(np.unravel_index(found, block.shape))
-
-
-def _scan(mask: Any, label: int) -> Iterator[Array]:
-    """Yield the coordinates of a mask's pixels, reading a bounded part at a time."""
-    if is_lazy(mask):
-        import dask.array as da
-
-        chunked = (
-            mask
-            if isinstance(mask, da.Array)
-            else da.from_array(mask, chunks=mask.chunks, name=False)
-        )
-        sizes = [max(lengths) for lengths in chunked.chunks]
-    else:
-        sizes = [1] * mask.ndim
+def _scan(mask: Any, label: int) -> Iterator[tuple[Array, Array]]:
+    """Yield a mask in bounded parts, as bools, each with its first corner."""
+    # dask lists every chunk's length, and zarr gives one.
+    sizes = [int(np.max(n)) for n in mask.chunks] if is_lazy(mask) else [1] * mask.ndim
     for axis in reversed(range(mask.ndim)):
         sizes[axis] = min(sizes[axis] * max(1, SCAN_PIXELS // prod(sizes)), mask.shape[axis])
     for corner in product(*map(range, [0] * mask.ndim, mask.shape, sizes)):
         start = np.array(corner)
-        yield _nonzero(np.asarray(mask[box_between(start, start + sizes)]), label) + start[:, None]
+        part = np.asarray(mask[box_between(start, start + sizes)])
+        yield part == label if label else part.astype(bool, copy=False), start
 
 
 @dataclass(frozen=True)
@@ -92,11 +79,12 @@ class SparseMask:
             mask = np.atleast_1d(mask)
             mask = mask[tuple(slice(None) if step else slice(1) for step in mask.strides)]
         parts, count = [], 0
-        for part in _scan(mask, label):
-            parts.append(part)
-            count += part.shape[1]
+        for marked, start in _scan(mask, label):
+            count += int(np.count_nonzero(marked))
             if check is not None:
                 check(count)
+            found = np.unravel_index(np.flatnonzero(marked), marked.shape)
+            parts.append(np.array(found) + start[:, None])
         return cls.of(mask.shape, parts)
 
     @property
@@ -108,6 +96,20 @@ class SparseMask:
         """Add leading axes of length 1."""
         extra = ndim - len(self.shape)
         return SparseMask((1,) * extra + self.shape, np.pad(self.points, ((extra, 0), (0, 0))))
+
+    def with_axis(self, axis: int | None) -> "SparseMask":
+        """Insert an axis of length 1, unless `axis` is None."""
+        if axis is None:
+            return self
+        shape = (*self.shape[:axis], 1, *self.shape[axis:])
+        return SparseMask(shape, np.insert(self.points, axis, 0, 0))
+
+    def without_axis(self, axis: int | None) -> "SparseMask":
+        """Mark what is marked at any index of an axis, unless `axis` is None."""
+        if axis is None:
+            return self
+        shape = (*self.shape[:axis], *self.shape[axis + 1 :])
+        return SparseMask.of(shape, [np.delete(self.points, axis, 0)])
 
     def broadcast(self, shape: Sequence[int]) -> "SparseMask":
         """Repeat the pixels along axes of length 1, up to `shape`."""
@@ -156,9 +158,10 @@ class SparseMask:
         dense[tuple(self.points)] = True
         return dense
 
-    def boxes(self, side: int = 512) -> Iterator[Box]:
-        """Yield tight boxes that cover the pixels, each within one plane of the last two axes."""
-        cells = np.vstack([self.points[:-2], self.points[-2:] // side])
+    def boxes(self, side: int = 512, skip: int | None = None) -> Iterator[Box]:
+        """Yield tight boxes that cover the pixels, in planes of the last two axes but `skip`."""
+        cells = self.points.copy()
+        cells[[axis for axis in range(len(cells)) if axis != skip][-2:]] //= side
         for some in group_by(cells):
             yield box_between(self.points[:, some].min(1), self.points[:, some].max(1) + 1)
 

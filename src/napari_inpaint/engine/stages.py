@@ -1,5 +1,6 @@
 """An image-shaped array that stores the holes' pixels only."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import prod
@@ -10,7 +11,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike
 
 from napari_inpaint.engine.holes import Hole
-from napari_inpaint.engine.request import Layout, Plane
+from napari_inpaint.engine.request import Channels, Layout, Plane
 from napari_inpaint.engine.sparse import Array
 
 
@@ -25,6 +26,7 @@ class Piece:
 
     hole: Hole
     values: Array
+    channels: Channels = None
 
 
 Pieces = Mapping[Plane, dict[int, Piece]]
@@ -87,18 +89,22 @@ class StageArray(NDArrayOperatorsMixin):
     def _paint(self, region: Array, ranges: list[range]) -> None:
         layout = self._layout
         standard = layout.standard_image(region)
-        channels = [0] if layout.channel_axis is None else list(ranges[layout.channel_axis])
+        channels = range(1) if layout.channel_axis is None else ranges[layout.channel_axis]
         first, step, count = np.array(
             [(ranges[a].start, ranges[a].step, len(ranges[a])) for a in layout.axes]
         ).T[..., None]
         low, high = np.sort(np.hstack([first, first + step * (count - 1)])).T
         for index in np.ndindex(*standard.shape[: len(layout.plane_axes)]):
             plane = tuple(ranges[a][i] for a, i in zip(layout.plane_axes, index, strict=True))
-            pieces = list(self._pieces.get(plane, {}).values())
-            if pieces := [
-                p for p in pieces if (p.hole.stop > low).all() and (p.hole.start <= high).all()
-            ]:
+            alike = defaultdict(list)
+            for piece in list(self._pieces.get(plane, {}).values()):
+                if (piece.hole.stop > low).all() and (piece.hole.start <= high).all():
+                    alike[piece.channels].append(piece)
+            for held, pieces in alike.items():
                 points, rest = np.divmod(np.hstack([p.hole.points for p in pieces]) - first, step)
                 shown = ((rest == 0) & (points >= 0) & (points < count)).all(0)
-                values = np.hstack([piece.values for piece in pieces])[channels]
-                standard[index][:, *points[:, shown]] = values[:, shown]
+                values = np.hstack([piece.values for piece in pieces])[:, shown]
+                _, places, rows = np.intersect1d(
+                    channels, held or range(layout.channels), return_indices=True
+                )
+                standard[index][places[:, None], *points[:, shown]] = values[rows]

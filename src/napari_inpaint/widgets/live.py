@@ -105,7 +105,9 @@ class LiveSession:
         record, layer = fill.apply(update), output_of(self._viewer, image)
         marks = output_of(self._viewer, image, SYNTHETIC)
         if layer is None or marks is None or layer.data is not fill.image:
-            data = LayerData([fill.image], {}, [fill.synthetic], History(record, update.plan.mask))
+            data = LayerData(
+                [fill.image], {}, [fill.synthetic], History.of(record, update.plan.mask)
+            )
             self._outputs.show_result(data, fill.synthetic)
         else:
             layer.metadata[RECORD_KEY] = record

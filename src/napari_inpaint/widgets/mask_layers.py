@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint.engine.rasterise import Shape, rasterise, resample
 from napari_inpaint.engine.run import as_array
 from napari_inpaint.engine.sparse import Array, SparseMask, is_lazy
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.widgets.inputs import full_resolution, pixel_shape, to_world
-from napari_inpaint.widgets.rasterise import Shape, rasterise, resample
 
 
 def is_shapes(layer: Any) -> bool:

@@ -24,7 +24,7 @@ def history_in(layer: Any) -> History | None:
     """Return a layer's record and synthetic pixels, if it is itself a result."""
     if RECORD_KEY not in layer.metadata or (marks := layer.metadata.get(SYNTHETIC_KEY)) is None:
         return None
-    return History(
+    return History.of(
         layer.metadata[RECORD_KEY],
         marks if isinstance(marks, SparseMask) else SparseMask.scan(marks),
     )

@@ -105,10 +105,13 @@ class Request:
             image, mask, source = read()
             earlier = None
             if histories:
-                earlier = History(
-                    histories[0].record,
-                    reduce(lambda a, b: a | b, (h.synthetic for h in histories)),
+                marks = reduce(lambda a, b: a | b, (h.synthetic for h in histories))
+                ndim = image.ndim - (settings.channel_axis is not None)
+                channel = (
+                    None if settings.channel_axis is None else settings.channel_axis % image.ndim
                 )
+                marks = marks.with_axes(ndim).with_axis(channel)
+                earlier = History(histories[0].record, marks, tuple(image.shape))
             plan = make_plan(image, mask, source, settings)
             result = Runner(plan, report, with_stages).run(earlier)
             return result, layer_data(result, history_of(result), plan, levels)

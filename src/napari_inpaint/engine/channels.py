@@ -1,0 +1,50 @@
+"""Split a mask that marks each channel separately into parts that are filled jointly."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_inpaint.engine.holes import find_holes
+from napari_inpaint.engine.request import Channels
+from napari_inpaint.engine.sparse import Array, SparseMask, group_by
+
+
+@dataclass(frozen=True)
+class Part:
+    """Pixels of one plane that are damaged in the same channels."""
+
+    channels: Channels
+    marked: SparseMask
+    unknown: SparseMask
+    """`marked`, and whatever else is damaged in any of these channels."""
+
+
+def _flat(points: Array, shape: tuple[int, ...]) -> Array:
+    return np.asarray(np.ravel_multi_index(tuple(points), shape))
+
+
+def split_channels(masks: Mapping[int, SparseMask], count: int) -> list[Part]:
+    """Group, hole by hole, those of `count` channels whose masks are the same there."""
+    shape = next(iter(masks.values())).shape
+    union = SparseMask.of(shape, [mask.points for mask in masks.values()])
+    places, hole_at = _flat(union.points, shape), np.empty(union.count, int)
+    for number, hole in enumerate(find_holes(union, separate_thin=False)):
+        hole_at[places.searchsorted(_flat(hole.points, shape))] = number
+    channels_with: dict[bytes, list[int]] = defaultdict(list)
+    for channel, mask in sorted(masks.items()):
+        own = places.searchsorted(_flat(mask.points, shape))
+        for members in group_by(hole_at[own]):
+            channels_with[own[members].tobytes()].append(channel)
+    points_of: dict[tuple[int, ...], list[Array]] = defaultdict(list)
+    for members_bytes, channels in channels_with.items():
+        points_of[tuple(channels)].append(union.points[:, np.frombuffer(members_bytes, np.intp)])
+    return [
+        Part(
+            None if len(group) == count else group,
+            SparseMask.of(shape, points),
+            SparseMask.of(shape, [masks[channel].points for channel in group]),
+        )
+        for group, points in points_of.items()
+    ]
