@@ -1,47 +1,58 @@
 """Write files so that a reader finds the old version or the new, and never half of one."""
 
-import glob
+import hashlib
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    path.unlink(missing_ok=True)
+def _prefix(path: Path) -> str:
+    """Return how the hidden folders for a path begin. It is short, whatever the path's name."""
+    return f".partial-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]}-"
+
+
+def _settle(hidden: Path, path: Path) -> bool:
+    """Undo a swap that did not reach `path`, or finish one that did, and tell which."""
+    is_swapping = (hidden / "earlier").is_dir()
+    has_landed = is_swapping and not (hidden / "new" / path.name).exists()
+    if is_swapping:
+        for file in sorted((hidden / ("new" if has_landed else "earlier")).iterdir()):
+            if not os.path.lexists(path.with_name(file.name)):
+                file.replace(path.with_name(file.name))
+        # Without this folder, whatever a further kill leaves here is merely deleted.
+        (hidden / "earlier").replace(hidden / "settled")
+    shutil.rmtree(hidden)
+    return has_landed
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a hidden path beside `path`, with the same ending, and move it into place on success."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{uuid4().hex[:8]}-{path.name}")
+def replacing(path: Path, companions: Sequence[Path] = ()) -> Iterator[Path]:
+    """Give a hidden path with the name of `path`, and move it into place on success.
+
+    `companions` lie beside `path` and describe it. They leave before it is replaced, and whatever
+    is written beside the hidden path arrives after, so that none is ever seen with the wrong one.
+    """
+    hidden = path.with_name(_prefix(path) + uuid4().hex[:8])
+    new = hidden / "new" / path.name
+    new.parent.mkdir(parents=True)
     try:
-        yield partial
-        if partial.is_file():
-            with partial.open("r+b") as written:
+        yield new
+        for file in filter(Path.is_file, new.parent.iterdir()):
+            with file.open("r+b") as written:
                 os.fsync(written.fileno())
-        if partial.is_dir() and path.exists():  # a folder cannot be renamed over another
-            earlier = path.replace(partial.with_name(f".earlier-{partial.name[1:]}"))
-            partial.replace(path)
-            _remove(earlier)
-        else:
-            partial.replace(path)
+        leaving = [*companions, path] if new.is_dir() else companions  # a rename replaces no folder
+        (hidden / "earlier").mkdir()
+        for old in filter(os.path.lexists, leaving):
+            old.replace(hidden / "earlier" / old.name)
+        new.replace(path)
     finally:
-        _remove(partial)
+        _settle(hidden, path)
 
 
-def remove_leftovers(path: Path) -> None:
-    """Delete what killed runs had written towards `path`, and undo a half-done swap."""
-    pattern = f"partial-{'?' * 8}-{glob.escape(path.name)}"
-    for earlier in path.parent.glob(f".earlier-{pattern}"):
-        if path.exists():
-            _remove(earlier)
-        else:
-            earlier.replace(path)
-    for partial in path.parent.glob(f".{pattern}"):
-        _remove(partial)
+def recover(path: Path) -> bool:
+    """Clear up after killed runs, and tell whether one of them had put `path` in place."""
+    landed = [_settle(hidden, path) for hidden in path.parent.glob(f"{_prefix(path)}*")]
+    return any(landed)

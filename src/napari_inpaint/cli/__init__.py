@@ -4,13 +4,14 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from io import TextIOWrapper
 from typing import NoReturn
 
 from tqdm import tqdm
 
-from napari_inpaint.cli import compare, demo, fill, learn
+from napari_inpaint.cli import compare, demo, learn, repair
 from napari_inpaint.engine.record import VERSION
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.errors import InpaintError, one_line
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,16 +31,19 @@ def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     parser.set_defaults(open_viewer=open_viewer)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, fill, compare, learn):
+    for module in (demo, repair, compare, learn):
         module.add_to(commands.add_parser)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):  # a console's code page lacks most letters
+            stream.reconfigure(errors="backslashreplace")
     parsed = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             return int(parsed.command(parsed))
-    except (InpaintError, OSError) as error:
-        print(f"napari-inpaint: {error}", file=sys.stderr)
+    except (InpaintError, OSError, MemoryError) as error:
+        print(f"napari-inpaint: {one_line(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("napari-inpaint: interrupted", file=sys.stderr)

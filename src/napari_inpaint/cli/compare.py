@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 from napari_inpaint import io
 from napari_inpaint.cli import arguments as shared
+from napari_inpaint.cli.files import Subject, wanted_series
 from napari_inpaint.cli.progress import progress_bar
 from napari_inpaint.comparison import COLUMNS, DEFAULT_METHODS, cells, compare_with
-from napari_inpaint.engine.plan import Recipe
+from napari_inpaint.errors import InpaintError
 
 
 def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
@@ -25,14 +26,15 @@ def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
 
 
 def _compare(arguments: Namespace) -> int:
-    image = io.read(arguments.image)
-    settings = shared.fitted_to(image, shared.chosen_settings(arguments), arguments)
-    mask = shared.damage(image, arguments.mask, settings, arguments)
-    source = shared.learnable(
-        image, Recipe.of(settings, image.pixels.shape).layout, arguments.source
-    )
+    settings = shared.chosen_settings(arguments)
+    contents = io.open_file(arguments.image, arguments.series)
+    series, *others = wanted_series(contents, arguments.series)
+    if others:
+        raise InpaintError("Methods are compared on one image: give --series a number.")
+    subject = Subject.of(contents, series, settings, arguments)
+    arrays = subject.image.pixels, subject.damage(arguments.mask), subject.learnable()
     with progress_bar() as show:
-        rows = compare_with(image.pixels, mask, source, arguments.methods, settings, show)
+        rows = compare_with(*arrays, arguments.methods, subject.settings, show)
     for first, *rest in (COLUMNS, *map(cells, rows)):
         print(f"{first:14}" + "".join(f"{cell:>10}" for cell in rest))
     return 0

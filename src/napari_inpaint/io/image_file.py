@@ -1,87 +1,110 @@
-"""What every format reads into, and writes from."""
+"""What every format reads into."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from math import prod
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from napari_inpaint.engine.sparse import Array
+from napari_inpaint.io.edit import Edit
 
-from napari_inpaint.engine.memory import VARIABLE, memory_limit
-from napari_inpaint.engine.sparse import Array, Box
-from napari_inpaint.errors import InpaintError
-
-LAZY_BYTES = 256 << 20
-MOST_LAZY_VALUES = 10**12
+KNOWN_AXES = "TCZYXS"
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """What can be carried from one format to another."""
+    """What an image means, in terms that can be carried from one format to another."""
 
     axes: str
-    """A letter an axis: X, Y, Z, T, C for channels, S for colours, or another if unknown."""
+    """A letter an axis: X, Y, Z, T, C for channels, S for a pixel's samples, or Q if unknown."""
     micrometres: dict[str, float] = field(default_factory=dict)
-    """The pixel size along X, Y and Z."""
+    """The true pixel size along X, Y and Z."""
     channel_names: tuple[str, ...] = ()
+    """One for each channel, or none at all. An unnamed channel has an empty one."""
+    seconds: float | None = None
+    """The step along T."""
+    colour: str = ""
+    """What the file says that the first samples are: "rgb", "cmyk", or nothing."""
+    alpha: int | None = None
+    """The sample that the file calls alpha."""
+    premultiplied: bool = False
+    white_is_zero: bool = False
+    no_data: float | None = None
+    """The value that marks a pixel as not measured."""
+    dpi: tuple[float, float] | None = None
+    """The print resolution along X and Y, which says nothing of the specimen."""
     icc_profile: bytes | None = None
     exif: bytes | None = None
-    cmyk: bool = False
-
-
-@dataclass(frozen=True)
-class Edit:
-    """A filled image, and where it differs from the file's."""
-
-    pixels: Any
-    boxes: Callable[[], Sequence[Box]]
-    levels: Callable[[Sequence[Any]], Sequence["Edit"]]
-    """Gives the edits of a pyramid's coarser levels."""
-
-    def apply_to(self, stored: Any) -> None:
-        """Write the changed boxes into a copy of the original."""
-        for box in self.boxes():
-            stored[box] = np.asarray(self.pixels[box])
+    foreign: tuple[str, ...] = ()
+    """In words, what else gives the pixels their meaning and stays behind in a conversion."""
 
 
 @dataclass(frozen=True)
 class ImageFile:
-    """An open image."""
+    """One image of a file, as it is stored."""
 
     path: Path
     pixels: Any
+    """A NumPy array, or a lazy one with `chunks`."""
     metadata: Metadata
-    rewrite: Callable[[Path, Edit], None]
-    """Writes an edit in the file's own format, with all else as it was."""
+    levels: Callable[[], Sequence[Any]] = tuple
+    """Gives the coarser levels of its pyramid."""
     export: Callable[[Any], Any] = lambda pixels: pixels
     """Turns stored values into what they mean, for another format."""
-    no_data: float | None = None
+    blank: float | None = None
+    """The stored value that marks a pixel as not measured."""
+    opaque: Callable[[], Any] | None = None
+    """Gives the pixels that are not transparent, where the file says so other than by alpha."""
+    indices: Array | None = None
+    """Of a palette image, whose `pixels` are its colours."""
+    lossy: bool = False
     orient: Callable[[Array], Array] | None = None
     """Turns a mask the way that the pixels were turned upright."""
 
 
-def check_size(path: Path, shape: Sequence[int], itemsize: int, lazy: bool = False) -> None:
-    """Refuse a file from the size that it declares, before decoding it."""
-    if lazy and prod(shape) > MOST_LAZY_VALUES:
-        raise InpaintError(f"{path} declares shape {tuple(shape)}, over the limit of 10^12 values.")
-    limit = memory_limit() / 4
-    if not lazy and prod(shape) * itemsize > limit:
-        raise InpaintError(
-            f"{path} declares {tuple(shape)} values to be read at once, over the limit of "
-            f"{limit / 1e9:.3g} GB: save it as tiled TIFF or OME-Zarr, or raise {VARIABLE}."
-        )
+@dataclass(frozen=True)
+class Series:
+    """An entry in a file's list of images: a TIFF series, a FITS unit, a scene."""
+
+    number: int
+    name: str
+    shape: tuple[int, ...]
+    load: Callable[[], ImageFile]
+
+    def __str__(self) -> str:
+        size = " x ".join(map(str, self.shape))
+        return f"{self.number} ({self.name}, {size})" if self.name else f"{self.number} ({size})"
 
 
-def require(module: str, extra: str) -> Any:
-    """Import a library from one of the extras."""
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise InpaintError(
-            f"This needs {module}: install the extra napari-inpaint[{extra}]."
-        ) from error
+@dataclass(frozen=True)
+class Contents:
+    """A file's list of images. No pixels have been read yet, and no file is left open."""
+
+    path: Path
+    series: Sequence[Series]
+    rewrite: Callable[[Path, Mapping[int, Edit]], None] | None = None
+    """Writes a copy with edits to some series, by their numbers, and all else as it was."""
+    rewrites_as: Sequence[str] = ()
+    """The endings that such a copy may have. Any other output is a conversion."""
+    other_files: Sequence[Path] = ()
+    """The rest of a set of files, from which pixels or metadata are read too."""
+    parts: Callable[[], "Contents"] | None = None
+    """Where frames that were appended one by one are joined into a stack: lists them apart."""
+    has_default: bool = True
+    """Whether the first series is the obvious one to fill."""
+
+    @classmethod
+    def of(
+        cls,
+        image: ImageFile,
+        rewrite: Callable[[Path, Edit], None] | None = None,
+        rewrites_as: Sequence[str] = (),
+    ) -> "Contents":
+        """Describe a file that holds one image."""
+        only = Series(0, "", tuple(image.pixels.shape), lambda: image)
+        if rewrite is None:
+            return cls(image.path, [only])
+        return cls(image.path, [only], lambda target, edits: rewrite(target, edits[0]), rewrites_as)
 
 
 def unnamed_axes(ndim: int) -> str:
@@ -89,42 +112,7 @@ def unnamed_axes(ndim: int) -> str:
     return "Q" * (ndim - 2) + "YX"
 
 
-def lazily(mapped: Any) -> Any:
-    """Read a small memory-mapped array, and wrap a large one for reading in chunks."""
-    if mapped.nbytes <= LAZY_BYTES:
-        return np.array(mapped)
-    import dask.array as da
-
-    return da.from_array(
-        Reopened(mapped),
-        chunks="16MiB",
-        name=False,
-        meta=np.empty((0,) * mapped.ndim, mapped.dtype),
-    )
-
-
-class Reopened:
-    """A memory-mapped array that maps itself afresh for each access.
-
-    Pages that were touched then do not stay in memory, and it can be sent to another process.
-    """
-
-    def __init__(self, mapped: Any) -> None:
-        self.shape, self.dtype, self.ndim = mapped.shape, mapped.dtype, mapped.ndim
-        order = "C" if mapped.flags.c_contiguous else "F"
-        self._place = {
-            "filename": Path(mapped.filename).resolve(),
-            "offset": mapped.offset,
-            "order": order,
-        }
-
-    def _open(self, mode: str) -> Any:
-        return np.memmap(mode=mode, dtype=self.dtype, shape=self.shape, **self._place)  # type: ignore[call-overload]
-
-    def __getitem__(self, key: Box) -> Array:
-        return np.array(self._open("r")[key])
-
-    def __setitem__(self, key: Box, values: Array) -> None:
-        mapped = self._open("r+")
-        mapped[key] = values
-        mapped.flush()
+def named_channels(names: Sequence[object], count: int) -> tuple[str, ...]:
+    """Return names as text, if there is one for each of `count` channels and any is given."""
+    texts = tuple("" if name is None else str(name) for name in names)
+    return texts if len(texts) == count and any(texts) else ()

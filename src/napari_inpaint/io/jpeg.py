@@ -1,19 +1,26 @@
 """JPEG. Pixels are turned upright by the EXIF orientation, as viewers show them."""
 
-from dataclasses import replace
+import io
+import warnings
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin
 
 from napari_inpaint.engine.sparse import Array
-from napari_inpaint.io.image_file import Edit, ImageFile, Metadata, check_size
-from napari_inpaint.io.png import check_photo, photo_metadata, photo_settings
+from napari_inpaint.io.edit import Edit
+from napari_inpaint.io.formats import Export, Format
+from napari_inpaint.io.identifiers import renewed, renewed_exif
+from napari_inpaint.io.image_file import Contents, ImageFile, Metadata
+from napari_inpaint.io.large import check_size
+from napari_inpaint.io.single_picture import arrange_picture, held_roles
 
-SUFFIXES = (".jpg", ".jpeg")
-LOSSY = True
+ENDINGS = (".jpg", ".jpeg", ".jpe", ".jfif")
+CODING_SEGMENTS = ("APP0", "APP14")
+"""JFIF's and Adobe's, which say how colours are coded. Pillow writes its own."""
+COMMENT, APP0 = 0xFE, 0xE0
 # For each orientation: whether to swap the axes, then which to reverse.
 TURNS = {
     2: (0, (1,)),
@@ -41,42 +48,74 @@ def _picture(pixels: Array, cmyk: bool) -> Image.Image:
     return Image.frombytes(mode, pixels.shape[1::-1], pixels.tobytes())
 
 
+def _segment(marker: int, data: bytes) -> bytes:
+    return bytes([0xFF, marker]) + (len(data) + 2).to_bytes(2) + data
+
+
+def _kept_segments(image: JpegImagePlugin.JpegImageFile) -> bytes:
+    """Return EXIF, XMP, the ICC profile, Photoshop's block, comments and the like."""
+    segments = []
+    for name, data in image.applist:
+        if name not in CODING_SEGMENTS and not data.startswith(b"MPF\0"):
+            marker = COMMENT if name == "COM" else APP0 + int(name[3:])
+            renew = renewed_exif if data.startswith(b"Exif\0") else renewed
+            segments.append(_segment(marker, renew(data)))
+    return b"".join(segments)
+
+
 def _rewrite(original: Path, orientation: int, target: Path, edit: Edit) -> None:
+    buffer = io.BytesIO()
     with JpegImagePlugin.JpegImageFile(original) as image:
-        kept = {
-            name: image.info[name]
-            for name in ("exif", "icc_profile", "dpi", "xmp", "comment")
-            if name in image.info
-        }
-        # The same tables and sampling change the untouched pixels least.
-        sampling = JpegImagePlugin.get_sampling(image)
         picture = _picture(_as_stored(orientation, edit.pixels), image.mode == "CMYK")
-        picture.save(target, "JPEG", qtables=image.quantization, subsampling=sampling, **kept)
+        # The same tables and sampling change the untouched pixels least.
+        picture.save(
+            buffer,
+            "JPEG",
+            qtables=image.quantization,
+            subsampling=JpegImagePlugin.get_sampling(image),
+            progressive="progressive" in image.info,
+            dpi=image.info.get("dpi", (0, 0)) if image.info.get("jfif_unit") else (0, 0),
+        )
+        kept = _kept_segments(image) + _segment(COMMENT, edit.note.encode())
+    coded = buffer.getvalue()
+    after_jfif = 4 + int.from_bytes(coded[4:6]) if coded[3] == APP0 else 2
+    target.write_bytes(coded[:after_jfif] + kept + coded[after_jfif:])
 
 
-def read(path: Path) -> ImageFile:
-    """Open a file."""
+def _open(path: Path) -> Contents:
     with JpegImagePlugin.JpegImageFile(path) as image:
         check_size(path, (*image.size[::-1], len(image.getbands())), 1)
+        if "mp" in image.info:
+            message = f"{path} holds further pictures, such as a preview, which are left out."
+            warnings.warn(message, stacklevel=1)
         exif = image.getexif()
         orientation = exif.pop(ExifTags.Base.Orientation, 1)
         pixels = _upright(orientation, np.asarray(image))
-        metadata = replace(
-            photo_metadata(image, pixels.ndim), exif=exif.tobytes() if exif else None
+        metadata = Metadata(
+            "YXS"[: pixels.ndim],
+            colour={"RGB": "rgb", "CMYK": "cmyk"}.get(image.mode, ""),
+            dpi=image.info.get("dpi") if min(image.info.get("dpi", [0])) > 1 else None,
+            icc_profile=image.info.get("icc_profile"),
+            exif=exif.tobytes() if exif else None,
         )
-    rewrite, orient = partial(_rewrite, path, orientation), partial(_upright, orientation)
-    return ImageFile(path, pixels, metadata, rewrite, orient=orient)
+    opened = ImageFile(path, pixels, metadata, lossy=True, orient=partial(_upright, orientation))
+    return Contents.of(opened, partial(_rewrite, path, orientation), ENDINGS)
 
 
-def check(pixels: Any, metadata: Metadata) -> None:
-    """Refuse what this format cannot hold."""
-    check_photo("JPEG", pixels, metadata, ("uint8",), (4,) if metadata.cmyk else (3,))
+def _arrange(path: Path, image: Export) -> Export:
+    samples = (4,) if image.metadata.colour == "cmyk" else (1, 3)
+    return arrange_picture(path, image, "JPEG", ("uint8",), samples)
 
 
-def write(path: Path, pixels: Any, metadata: Metadata) -> set[str]:
-    """Write a new file, and return the metadata that it holds."""
-    settings = photo_settings(metadata)
-    _picture(np.asarray(pixels), metadata.cmyk).save(
-        path, "JPEG", quality=95, subsampling=0, **settings
-    )
-    return {"axes", "icc_profile", "exif", "cmyk", *(["micrometres"] if "dpi" in settings else [])}
+def _write(path: Path, images: Sequence[Export]) -> set[str]:
+    (image,) = images
+    metadata = image.metadata
+    exif = metadata.exif and renewed_exif(metadata.exif)
+    given = {"icc_profile": metadata.icc_profile, "exif": exif, "dpi": metadata.dpi}
+    kept = {name: value for name, value in given.items() if value}
+    picture = _picture(np.asarray(image.pixels), metadata.colour == "cmyk")
+    picture.save(path, "JPEG", quality=95, subsampling=0, comment=image.note, **kept)
+    return held_roles(image) | {"icc_profile", "exif"}
+
+
+FORMATS = (Format("JPEG", ENDINGS, _open, _write, _arrange, holds_floats=False, lossy=True),)

@@ -1,73 +1,241 @@
-"""Read masks as people save them."""
+"""Read masks as people save them, each against the image that it is for."""
 
 import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_inpaint import io
-from napari_inpaint.engine.request import Layout
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.engine.memory import check_mask_size
+from napari_inpaint.engine.sparse import SparseMask, is_lazy
 from napari_inpaint.errors import InpaintError
+from napari_inpaint.io import regions
+
+EACH, ANY = "each", "any"
+WEAKEST_STROKE = 24
+"""In a lossy picture. Ringing is far weaker than the strokes."""
 
 
-def _painted(file: io.ImageFile) -> tuple[Any, str]:
-    """Return what is nonzero where the mask is painted, and its axes."""
-    pixels, axes = file.export(file.pixels), file.metadata.axes
-    if file.path.suffix.lower().startswith(".np") and pixels.shape[2:] in ((3,), (4,)):
+class MisfitError(InpaintError):
+    """A mask whose shape is not its image's."""
+
+
+@dataclass(frozen=True)
+class MaskFile:
+    """A mask's file, and how to read it."""
+
+    path: Path
+    label: int = 0
+    """The one label to take, or 0 for all."""
+    channels: str | None = None
+    """Whether `EACH` of its channels marks the image's own, or `ANY` marks whole pixels."""
+    inverted: bool = False
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """One way to understand a mask: what is nonzero where it is painted, and that array's axes."""
+
+    values: Any
+    axes: str
+
+
+def is_regions(path: Path) -> bool:
+    """Tell by its name whether a mask is drawn outlines."""
+    return path.suffix.lower() in regions.ENDINGS
+
+
+def _computable(pixels: Any) -> Any:
+    if not is_lazy(pixels):
+        return pixels
+    from napari_inpaint.engine.lazy import as_dask
+
+    return as_dask(pixels)
+
+
+def _above_ringing(values: Any) -> Any:
+    return values > max(int(values.max()) // 2, WEAKEST_STROKE)
+
+
+def _as_array(file: io.ImageFile) -> _Reading:
+    """Read the stored numbers, whatever colours a palette or a polarity shows them in."""
+    metadata, values = file.metadata, file.export(file.pixels)
+    if file.indices is not None:
+        is_clear = (values[..., -1] == 0) & (metadata.alpha is not None)
+        # Index 0 is the background, unless the palette makes another entry transparent instead.
+        on_transparency = is_clear.any() and not is_clear[file.indices == 0].all()
+        return _Reading(~is_clear if on_transparency else file.indices, metadata.axes[:-1])
+    if file.opaque is not None and "S" not in metadata.axes and not file.opaque().all():
+        values = np.where(file.opaque(), values if values[file.opaque()].all() else 1, 0)
+    if metadata.no_data:
+        values = _computable(values)
+        values = np.where((values == metadata.no_data) | (values != values), 0, values)
+    return _Reading(_above_ringing(_computable(values)) if file.lossy else values, metadata.axes)
+
+
+def _as_picture(file: io.ImageFile) -> _Reading | None:
+    """Read coloured strokes, on black or on transparency, if the file could hold such."""
+    metadata, values = file.metadata, _computable(file.export(file.pixels))
+    axes, alpha = metadata.axes, metadata.alpha
+    if set(axes) == set("QYX") and values.shape[2:] in ((3,), (4,)):  # an array says nothing
         axes = "YXS"
-    if "S" in axes:
-        colours = np.moveaxis(np.asarray(pixels), axes.index("S"), 0)
-        axes, has_alpha = axes.replace("S", ""), len(colours) in (2, 4) and not file.metadata.cmyk
-        if has_alpha and not colours[-1].all():  # strokes on transparency, of any colour
-            return colours[-1], axes
-        pixels = colours[: len(colours) - has_alpha].max(0)
-    if getattr(io.format_of(file.path), "LOSSY", False):  # ringing is far weaker than the strokes
-        pixels = pixels > max(int(pixels.max()) // 2, 24)
-    return pixels, axes
+        alpha = 3 if values.shape[2] == 4 and values.any(2).all() else None
+    if "S" not in axes or file.indices is not None:
+        return None
+    bands, plane = np.moveaxis(values, axes.index("S"), 0), axes.replace("S", "")
+    opaque = file.opaque() if file.opaque else None if alpha is None else bands[alpha]
+    if opaque is not None and not opaque.all():
+        return _Reading(opaque, plane)
+    strongest = bands[[n for n in range(len(bands)) if n != alpha]].max(0)
+    return _Reading(_above_ringing(strongest) if file.lossy else strongest, plane)
 
 
-def _aligned(mask: SparseMask, axes: str, image_axes: str, layout: Layout) -> SparseMask | None:
-    """Give a mask the image's axes, by their names or else by their lengths."""
-    if mask.shape == layout.shape and layout.channel_axis is not None:
-        return SparseMask.of(layout.mask_shape, [np.delete(mask.points, layout.channel_axis, 0)])
-    names = "".join(a for n, a in enumerate(image_axes) if n != layout.channel_axis)
-    kept = [axis for axis, n in enumerate(mask.shape) if n > 1 or axis >= len(axes) - 2]
-    by_name = [names.find(axes[axis]) for axis in kept]
-    at_the_end = list(range(len(names) - len(kept), len(names)))
-    for places in (by_name, at_the_end):
-        distinct = min(places) >= 0 and len(set(places)) == len(places)
-        if distinct and all(
-            layout.mask_shape[p] == mask.shape[a] for p, a in zip(places, kept, strict=True)
-        ):
-            points = np.zeros((len(names), mask.count), int)
-            points[places] = mask.points[kept]
-            return SparseMask.of(
-                [n if a in places else 1 for a, n in enumerate(layout.mask_shape)], [points]
-            )
-    return None
+def _is_picture(file: io.ImageFile) -> bool:
+    """Tell a picture from labels that tifffile, and so napari, has stored as one.
+
+    It calls any three or four planes RGB, and leaves them as planes.
+    """
+    metadata, dtype = file.metadata, file.pixels.dtype
+    has_colours = bool(metadata.colour) or metadata.alpha is not None
+    is_labels = dtype.kind in "bi" or (dtype.kind == "u" and dtype.itemsize > 2)
+    return has_colours and metadata.axes.endswith("S") and not is_labels
 
 
-def read_mask(path: Path, image: io.ImageFile, layout: Layout, label: int = 0) -> SparseMask:
-    """Read one label of a mask, or all for 0, and fit it to an image."""
-    pixels, axes = _painted(io.read(path))
-    mask = _aligned(SparseMask.scan(pixels, label), axes, image.metadata.axes, layout)
-    if mask is None and image.orient is not None and pixels.ndim == 2:  # drawn on the stored pixels
-        mask = _aligned(
-            SparseMask.scan(image.orient(np.asarray(pixels)), label),
-            axes,
-            image.metadata.axes,
-            layout,
-        )
-    if mask is None:
-        raise InpaintError(
-            f"{path} has shape {pixels.shape}, which does not fit {image.path} "
-            f"({image.metadata.axes} {layout.shape}): it needs {layout.mask_shape}, "
-            "or one plane of that."
-        )
-    if not mask.count:
+def _placements(
+    names: str, lengths: Sequence[int], axes: str, shape: Sequence[int], channel: int | None
+) -> list[tuple[int, ...]]:
+    """Return the image's axes that a mask's may stand for, the likeliest first."""
+
+    def fits(places: Sequence[int]) -> bool:
+        return [shape[place] for place in places] == list(lengths)
+
+    if all(name != "Q" and names.count(name) == axes.count(name) == 1 for name in names):
+        by_name = tuple(map(axes.index, names))
+        if fits(by_name):
+            return [by_name]
+    long = [axis for axis, n in enumerate(shape) if n > 1 or axes[axis] in "YX"]
+    found = [
+        places
+        for places in combinations(long, len(names))
+        if fits(places) and {"Y", "X"} <= {axes[place] for place in places}
+    ]
+    found.reverse()  # the last axes first, as in broadcasting
+    return sorted(found, key=lambda places: channel in places)
+
+
+def _fitted(
+    reading: _Reading, mask: MaskFile, image: io.ImageFile, channel: int | None
+) -> SparseMask | None:
+    """Give a mask all of the image's axes, by their names or else by their lengths."""
+    axes, shape, values = image.metadata.axes, image.pixels.shape, reading.values
+    kept = [a for a, n in enumerate(values.shape) if n > 1 or reading.axes[a] in "YX"]
+    names, lengths = "".join(reading.axes[a] for a in kept), [values.shape[a] for a in kept]
+    if not (found := _placements(names, lengths, axes, shape, channel)):
+        return None
+    with_channels = [places for places in found if channel in places]
+    places = (with_channels or found)[0] if mask.channels == EACH else found[0]
+    if len(found) > 1 and mask.channels is None:
+        other = "pass --mask-channels each" if with_channels else "give it every axis"
         warnings.warn(
-            f"{path} has no pixel {f'of label {label}' if label else 'painted'}.", stacklevel=1
+            f"{mask.path} does not name its axes, and is read as "
+            f"{''.join(axes[place] for place in places)} of {axes}: {other} if it is not.",
+            stacklevel=1,
         )
-    return mask
+    if mask.inverted:
+        values = _computable(values) != mask.label if mask.label else _computable(values) == 0
+    with io.reading(mask.path):
+        scanned = SparseMask.scan(values, 0 if mask.inverted else mask.label, check_mask_size)
+    points = np.zeros((len(shape), scanned.count), int)
+    points[list(places)] = scanned.points[kept]
+    return SparseMask.of([n if a in places else 1 for a, n in enumerate(shape)], [points])
+
+
+def _readings(file: io.ImageFile, mask: MaskFile, image: io.ImageFile) -> Iterator[_Reading]:
+    is_picture = _is_picture(file) if mask.channels is None else mask.channels == ANY
+    for read in (_as_picture, _as_array) if is_picture else (_as_array, _as_picture):
+        if (reading := read(file)) is not None:
+            yield reading
+            if image.orient is not None and reading.values.ndim == 2:  # drawn on stored pixels
+                yield _Reading(image.orient(np.asarray(reading.values)), reading.axes)
+
+
+def _is_doubtful(file: io.ImageFile, image: io.ImageFile) -> bool:
+    """Tell whether planes that differ could as well be bright strokes on a colour image's size."""
+    both_coloured = file.metadata.colour and image.metadata.colour and not _is_picture(file)
+    is_pictures_type = file.pixels.dtype in (np.uint8, np.uint16)
+    return bool(both_coloured and is_pictures_type and np.max(file.pixels) > WEAKEST_STROKE)
+
+
+def _painted(
+    mask: MaskFile, image: io.ImageFile, channel: int | None, place: tuple[int, int]
+) -> SparseMask:
+    contents = io.open_file(mask.path)
+    series = io.chosen_series(contents, None)[0]
+    if len(contents.series) == place[1]:
+        series = contents.series[place[0]]
+    elif others := list(contents.series[1:]):
+        message = f"Of {mask.path}, only series {series} is the mask, and not {io.listed(others)}."
+        warnings.warn(message, stacklevel=1)
+    file = io.load(contents, series)
+    fitted = (_fitted(reading, mask, image, channel) for reading in _readings(file, mask, image))
+    if (marks := next((one for one in fitted if one is not None), None)) is None:
+        raise MisfitError(
+            f"{mask.path} has shape {tuple(file.pixels.shape)}, which does not fit {image.path} "
+            f"({image.metadata.axes} {tuple(image.pixels.shape)}): it needs that shape, with or "
+            "without the channels, or one plane of it."
+        )
+    if mask.channels is None and _differs(marks, channel) and _is_doubtful(file, image):
+        warnings.warn(
+            f"{mask.path} is read as a colour picture, which marks whole pixels: pass "
+            "--mask-channels each if each plane marks its own channel.",
+            stacklevel=1,
+        )
+        return _painted(MaskFile(mask.path, mask.label, ANY, mask.inverted), image, channel, place)
+    return marks
+
+
+def _differs(marks: SparseMask, channel: int | None) -> bool:
+    """Tell whether a mask marks some channels of a pixel and not others."""
+    if channel is None:
+        return False
+    return marks.count != marks.without_axis(channel).count * marks.shape[channel]
+
+
+def read_mask(
+    mask: MaskFile, image: io.ImageFile, channel: int | None, place: tuple[int, int] = (0, 1)
+) -> SparseMask:
+    """Return a mask with all of an image's axes. The `channel` axis is short if all are alike.
+
+    `place` is the image's own in its file, and how many there are: a mask with as many series
+    has one for each.
+    """
+    if not mask.path.exists():
+        raise InpaintError(f"{mask.path} does not exist.")
+    shape = tuple(image.pixels.shape)
+    if not is_regions(mask.path):
+        marks = _painted(mask, image, channel, place)
+    elif mask.inverted:
+        raise InpaintError(f"--invert-mask is for pictures, and {mask.path} holds outlines.")
+    else:
+        marks = regions.read_regions(mask.path, image.metadata.axes, shape, channel, mask.label)
+    if mask.channels == ANY or not _differs(marks, channel):
+        marks = marks.without_axis(channel).with_axis(channel)
+    if not marks.count:
+        what = f"of label {mask.label}" if mask.label else "painted"
+        warnings.warn(f"{mask.path} has no pixel {what}.", stacklevel=1)
+    return marks
+
+
+def warn_if_most(marks: SparseMask, path: Path) -> None:
+    """Warn of a mask that may well be inverted."""
+    if (share := marks.count / prod(marks.shape)) > 0.5:
+        warnings.warn(
+            f"{path} covers most of the image ({share:.0%}), all of which is replaced. If it "
+            "marks what to keep, pass --invert-mask.",
+            stacklevel=1,
+        )

@@ -4,12 +4,23 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_inpaint.engine.sparse import Array
+from napari_inpaint.io.edit import Edit
 
 
-def to_indices(colours: Array, indices: Array, table: Array) -> Array:
-    """Return `indices`, changed only where `colours` is no longer `table[indices]`."""
-    changed, result = (colours != table[indices]).any(-1), indices.copy()
-    if changed.any():
-        used = np.unique(indices)  # unused entries are often only padding
-        result[changed] = used[KDTree(table[used]).query(colours[changed])[1]]
+def changed_indices(edit: Edit, indices: Array, table: Array) -> tuple[Array, Array]:
+    """Return the flat places where an edit of `table[indices]` differs, and their new indices."""
+    flat = np.unique(edit.values()[0] // table.shape[1])
+    colours = np.asarray(edit.pixels).reshape(-1, table.shape[1])[flat]
+    differs = (colours != table[indices.ravel()[flat].astype(int)]).any(1)
+    # Unused entries are often only padding, and those used under the mask alone are the damage.
+    outside = np.delete(indices.ravel(), flat)
+    used = np.unique(outside if outside.size else indices).astype(int)
+    nearest = used[KDTree(table[used]).query(colours[differs])[1]]
+    return flat[differs], nearest.astype(indices.dtype)
+
+
+def edited_indices(edit: Edit, indices: Array, table: Array) -> Array:
+    """Return a copy of `indices` with an edit of their colours in it."""
+    result = indices.copy()
+    result.put(*changed_indices(edit, indices, table))
     return result

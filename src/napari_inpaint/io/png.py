@@ -1,134 +1,164 @@
-"""PNG, with 16-bit colour, palettes and alpha."""
+"""PNG, at every depth, with palettes and transparency."""
 
-import io
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import imagecodecs
 import numpy as np
-from PIL import Image, PngImagePlugin
 
 from napari_inpaint.engine.sparse import Array
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.io.image_file import Edit, ImageFile, Metadata, check_size
-from napari_inpaint.io.palette import to_indices
+from napari_inpaint.io import png_pixels as stored
+from napari_inpaint.io.edit import Edit
+from napari_inpaint.io.formats import Export, Format
+from napari_inpaint.io.identifiers import renewed, renewed_exif
+from napari_inpaint.io.image_file import Contents, ImageFile, Metadata
+from napari_inpaint.io.large import check_size
+from napari_inpaint.io.lengths import INCH, from_density, in_micrometres
+from napari_inpaint.io.palette import edited_indices
+from napari_inpaint.io.png_pixels import Chunk, Header
+from napari_inpaint.io.single_picture import arrange_picture, held_roles
 
-SUFFIXES = (".png",)
-SIGNATURE = b"\x89PNG\r\n\x1a\n"
-PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"IEND")
-# These depend on the bit depth, which may grow to 8.
-DEPTH_CHUNKS = (b"tRNS", b"sBIT", b"bKGD", b"hIST")
-
-
-def _chunks(data: bytes) -> list[tuple[bytes, bytes]]:
-    file = io.BytesIO(data)
-    file.seek(len(SIGNATURE))
-    stream = PngImagePlugin.ChunkStream(file)
-    found: list[tuple[bytes, bytes]] = []
-    while not found or found[-1][0] != b"IEND":
-        name, _, length = stream.read()
-        found.append((name, file.read(length)))
-        stream.crc(*found[-1])
-    return found
+ENDINGS = (".png",)
+OUTDATED = (b"IHDR", b"IDAT", b"IEND", b"iDOT", b"dSIG")
+"""The last two hold offsets into the old pixels, and a signature of them."""
+EXIF_MARK, METRE, LARGEST_PROFILE = b"Exif\0\0", 1, 1 << 26
+INCHES_PER_METRE = 1e6 / INCH
+DENSITY = struct.Struct(">IIB")
 
 
-def _saved(image: Image.Image, **settings: Any) -> bytes:
-    buffer = io.BytesIO()
-    image.save(buffer, "PNG", **settings)
-    return buffer.getvalue()
+def _note(text: str) -> Chunk:
+    return b"tEXt", b"Comment\0" + text.encode()
 
 
-def _encode(pixels: Array) -> bytes:
-    if pixels.dtype == bool:
-        return _saved(Image.fromarray(pixels))
-    return bytes(
-        imagecodecs.png_encode(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=")))
+def _size(chunks: dict[bytes, bytes]) -> dict[str, Any]:
+    """Return the true pixel size, from sCAL, or else whatever pHYs amounts to."""
+    if (scale := chunks.get(b"sCAL", b"\0"))[0] == METRE:
+        sizes = zip("XY", scale[1:].decode().split("\0"), strict=False)
+        return {"micrometres": in_micrometres({axis: (size, "m") for axis, size in sizes})}
+    x, y, unit = DENSITY.unpack(chunks.get(b"pHYs", bytes(DENSITY.size)))
+    return from_density((x / INCHES_PER_METRE, y / INCHES_PER_METRE), True) if unit else {}
+
+
+def _metadata(chunks: dict[bytes, bytes], pixels: Array) -> Metadata:
+    samples = pixels.shape[2] if pixels.ndim == 3 else 1
+    profile = chunks.get(b"iCCP", b"").partition(b"\0")[2][1:]
+    return Metadata(
+        "YXS"[: pixels.ndim],
+        colour="rgb" if samples > 2 else "",
+        alpha=samples - 1 if samples in (2, 4) else None,
+        icc_profile=zlib.decompressobj().decompress(profile, LARGEST_PROFILE) or None,
+        exif=EXIF_MARK + chunks[b"eXIf"] if b"eXIf" in chunks else None,
+        **_size(chunks),
     )
 
 
-def _splice(path: Path, encoded: bytes, described: bytes) -> None:
-    """Write the pixels of one PNG with the other chunks of a second."""
-    (header, *own), theirs = _chunks(encoded), _chunks(described)
-    comparable = header[1][8:10] == theirs[0][1][8:10] and all(name != b"PLTE" for name, _ in own)
-    dropped = PIXEL_CHUNKS if comparable else PIXEL_CHUNKS + DEPTH_CHUNKS
-    with path.open("wb") as file:
-        file.write(SIGNATURE)
-        for name, data in [header, *(chunk for chunk in theirs if chunk[0] not in dropped), *own]:
-            PngImagePlugin.putchunk(file, name, data)
+def _palette(chunks: dict[bytes, bytes]) -> Array:
+    table = np.frombuffer(chunks[b"PLTE"], np.uint8).reshape(-1, 3)
+    if b"tRNS" not in chunks:
+        return table
+    alpha = chunks[b"tRNS"].ljust(len(table), b"\xff")[: len(table)]
+    return np.column_stack([table, np.frombuffer(alpha, np.uint8)])
 
 
-def _rewrite(original: Path, palette: tuple[Array, Array] | None, target: Path, edit: Edit) -> None:
-    if palette is None:
-        encoded = _encode(edit.pixels)
+def _transparent_colour(header: Header, chunks: dict[bytes, bytes]) -> Array | None:
+    has_key = header.kind in (stored.GREY, stored.RGB) and b"tRNS" in chunks
+    return np.frombuffer(chunks[b"tRNS"], ">u2") if has_key else None
+
+
+def _differs_from(key: Array, pixels: Array) -> Array:
+    return np.asarray((np.atleast_3d(pixels) != key).any(-1))
+
+
+def _new_samples(header: Header, chunks: dict[bytes, bytes], image: ImageFile, edit: Edit) -> Array:
+    if image.indices is not None:
+        return edited_indices(edit, image.indices, _palette(chunks))
+    if edit.pixels.dtype == bool:
+        return np.asarray(edit.pixels, np.uint8)
+    samples: Array = np.minimum(edit.pixels, 2**header.depth - 1)
+    if (key := _transparent_colour(header, chunks)) is not None:  # a fill must not be see-through
+        filled = np.zeros(samples.shape, bool)
+        filled.put(edit.values()[0], True)
+        see_through = ~_differs_from(key, samples)[..., None]
+        np.atleast_3d(samples)[np.atleast_3d(filled) & see_through] ^= 1
+    return samples
+
+
+def _kept(chunks: list[Chunk]) -> Iterator[Chunk]:
+    for name, data in chunks:
+        if name == b"iTXt":
+            yield name, renewed(data)
+        elif name == b"eXIf":
+            yield name, renewed_exif(data)
+        elif name not in OUTDATED:
+            yield name, data
+
+
+def _rewrite(header: Header, image: ImageFile, target: Path, edit: Edit) -> None:
+    chunks = stored.chunks_in(image.path.read_bytes())
+    pixels = stored.encode(_new_samples(header, dict(chunks), image, edit), header.depth)
+    first = replace(header, interlaced=0).chunk
+    parts = [first, *_kept(chunks), _note(edit.note), *pixels, (b"IEND", b"")]
+    target.write_bytes(stored.file_of(parts))
+
+
+def _open(path: Path) -> Contents:
+    listed = stored.chunks_in(path.read_bytes())
+    chunks = dict(listed)
+    header = Header(*stored.HEADER.unpack(chunks[b"IHDR"]))
+    check_size(path, (header.height, header.width, stored.SAMPLES[header.kind]), 2)
+    if int.from_bytes(chunks.get(b"acTL", b"")[:4]) > 1:
+        raise InpaintError(f"{path} is animated: save its frames as a TIFF stack.")
+    samples = stored.decode(header, b"".join(data for name, data in listed if name == b"IDAT"))
+    if header.kind == stored.PALETTE:
+        colours = _palette(chunks)[samples]
+        image = ImageFile(path, colours, _metadata(chunks, colours), indices=samples)
     else:
-        image = Image.fromarray(to_indices(edit.pixels, *palette))
-        image.putpalette(palette[1].tobytes(), "RGBA"[: palette[1].shape[1]])
-        encoded = _saved(image)
-    _splice(target, encoded, original.read_bytes())
+        pixels = samples.astype(bool) if header.depth == 1 else samples
+        image = ImageFile(path, pixels, _metadata(chunks, samples))
+    if header.kind == stored.GREY and header.depth in (2, 4):
+        step = 255 // (2**header.depth - 1)
+        image = replace(image, export=lambda pixels: pixels.clip(None, 255 // step) * step)
+    if (key := _transparent_colour(header, chunks)) is not None:
+        metadata = replace(image.metadata, foreign=("transparent colour",))
+        image = replace(image, metadata=metadata, opaque=partial(_differs_from, key, samples))
+    return Contents.of(image, partial(_rewrite, header, image), ENDINGS)
 
 
-def photo_metadata(image: Image.Image, ndim: int) -> Metadata:
-    """Return what Pillow found in a PNG or JPEG file."""
-    density = image.info.get("dpi", (0, 0))
-    sizes = {axis: 25400 / float(d) for axis, d in zip("XY", density, strict=True) if d > 0}
-    profile, exif = image.info.get("icc_profile"), image.info.get("exif")
-    return Metadata("YXS"[:ndim], sizes, (), profile, exif, image.mode == "CMYK")
+def _arrange(path: Path, image: Export) -> Export:
+    samples = () if image.metadata.colour == "cmyk" else (1, 2, 3, 4)
+    return arrange_picture(path, image, "PNG", ("bool", "uint8", "uint16"), samples)
 
 
-def photo_settings(metadata: Metadata) -> dict[str, Any]:
-    """Return Pillow's keywords for saving metadata."""
-    sizes = metadata.micrometres
-    density = (25400 / sizes["X"], 25400 / sizes["Y"]) if {"X", "Y"} <= set(sizes) else None
-    # A microscope's pixels are too small for these formats' density fields.
-    fits = density is not None and max(density) < 65_535
-    found = {"icc_profile": metadata.icc_profile, "exif": metadata.exif, "dpi": fits and density}
-    return {name: value for name, value in found.items() if value}
+def _describing(metadata: Metadata) -> Iterator[Chunk]:
+    if metadata.icc_profile:
+        yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc_profile)
+    if metadata.exif:
+        yield b"eXIf", renewed_exif(metadata.exif).removeprefix(EXIF_MARK)
+    per_metre = [dots * INCHES_PER_METRE for dots in metadata.dpi or ()]
+    if {"X", "Y"} <= metadata.micrometres.keys():
+        metres = [metadata.micrometres[axis] / 1e6 for axis in "XY"]
+        yield b"sCAL", bytes([METRE]) + "\0".join(map(repr, metres)).encode()
+        per_metre = [1 / size for size in metres]
+    if per_metre and all(1 <= density < 2**31 for density in per_metre):
+        yield b"pHYs", DENSITY.pack(*map(round, per_metre), METRE)
 
 
-def read(path: Path) -> ImageFile:
-    """Open a file. A palette becomes colours."""
-    with PngImagePlugin.PngImageFile(path) as image:
-        check_size(path, (*image.size[::-1], len(image.getbands())), 2)
-        if getattr(image, "n_frames", 1) > 1:
-            raise InpaintError(f"{path} is animated: save its frames as a TIFF stack.")
-        data, palette = path.read_bytes(), None
-        header = _chunks(data)[0][1]
-        pixels = np.array(image)
-        if image.mode == "P":
-            image.apply_transparency()
-            mode = "RGBA" if image.has_transparency_data else "RGB"
-            palette = pixels, np.array(image.getpalette(mode), np.uint8).reshape(-1, len(mode))
-            pixels = palette[1][pixels]
-        elif header[8] == 16 and header[9] != 0:  # Pillow would drop the low bytes of colours
-            pixels = imagecodecs.png_decode(data)[..., : 3 if header[9] == 2 else 4]
-        return ImageFile(
-            path, pixels, photo_metadata(image, pixels.ndim), partial(_rewrite, path, palette)
-        )
+def _write(path: Path, images: Sequence[Export]) -> set[str]:
+    (image,) = images
+    pixels = np.asarray(image.pixels)
+    depth = 1 if pixels.dtype == bool else 8 * pixels.itemsize
+    kind = (stored.GREY, stored.GREY_ALPHA, stored.RGB, stored.RGB_ALPHA)[image.length("S") - 1]
+    header = Header(image.length("X"), image.length("Y"), depth, kind)
+    coded = stored.encode(pixels.astype(np.uint8) if depth == 1 else pixels, depth)
+    chunks = [header.chunk, *_describing(image.metadata), _note(image.note), *coded, (b"IEND", b"")]
+    path.write_bytes(stored.file_of(chunks))
+    is_sized = image.metadata.micrometres.keys() == {"X", "Y"}
+    return held_roles(image) | {"icc_profile", "exif", *(["micrometres"] if is_sized else [])}
 
 
-def check_photo(
-    name: str, pixels: Any, metadata: Metadata, dtypes: tuple[str, ...], samples: tuple[int, ...]
-) -> None:
-    """Refuse what a format for single pictures cannot hold."""
-    one_plane = pixels.ndim == 2 or (
-        pixels.ndim == 3 and metadata.axes[2] in "SC" and pixels.shape[2] in samples
-    )
-    if not one_plane or pixels.dtype.name not in dtypes:
-        raise InpaintError(
-            f"{name} cannot hold {pixels.dtype} with axes {metadata.axes} {pixels.shape}: "
-            "write a .tif."
-        )
-
-
-def check(pixels: Any, metadata: Metadata) -> None:
-    """Refuse what this format cannot hold."""
-    dtypes = ("uint8", "uint16", *(["bool"] if pixels.ndim == 2 else []))
-    check_photo("PNG", pixels, metadata, dtypes, () if metadata.cmyk else (2, 3, 4))
-
-
-def write(path: Path, pixels: Any, metadata: Metadata) -> set[str]:
-    """Write a new file, and return the metadata that it holds."""
-    settings = photo_settings(metadata)
-    _splice(path, _encode(np.asarray(pixels)), _saved(Image.new("L", (1, 1)), **settings))
-    return {"axes", "icc_profile", "exif", *(["micrometres"] if "dpi" in settings else [])}
+FORMATS = (Format("PNG", ENDINGS, _open, _write, _arrange, holds_floats=False),)

@@ -1,0 +1,176 @@
+"""What `run` and `compare` make of one image of a file: its axes, its damage and its source."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_inpaint import io
+from napari_inpaint.engine.memory import check_mask_size
+from napari_inpaint.engine.plan import Recipe
+from napari_inpaint.engine.sparse import SparseMask, is_lazy
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.io.image_file import unnamed_axes
+from napari_inpaint.io.large import check_size
+from napari_inpaint.io.masks import MaskFile, read_mask, warn_if_most
+from napari_inpaint.io.settings import SavedSettings
+from napari_inpaint.masks import FINDERS
+
+MOST_COLOURS = 4
+NAMED_AXES = "TZCSYXR"
+
+
+def wanted_series(contents: io.Contents, choice: str | None) -> list[io.Series]:
+    """Return the series to fill, and name those that are passed over unasked."""
+    chosen = io.chosen_series(contents, choice)
+    if choice is None and (others := list(contents.series[1:])):
+        warnings.warn(
+            f"Of {contents.path}, only series {chosen[0]} is taken. It also has series "
+            f"{io.listed(others)}: pass --series N, or --series all.",
+            stacklevel=1,
+        )
+    return chosen
+
+
+def _axis(word: str, axes: str, flag: str) -> int:
+    if word.lstrip("-").isdigit():
+        return int(word)
+    if len(word) != 1 or axes.count(word.upper()) != 1:
+        raise InpaintError(f"{flag} has {word!r}, but the file's axes are {axes}.")
+    return axes.index(word.upper())
+
+
+def _own_channel_axis(image: io.ImageFile) -> int | None:
+    axes, shape = image.metadata.axes, image.pixels.shape
+    for letter in "SC":
+        if letter in axes:
+            return axes.index(letter)
+    unnamed = [axis for axis in range(len(shape)) if axes[axis] not in NAMED_AXES]
+    candidates = [*unnamed, len(shape) - 1] if unnamed else []
+    if doubtful := [axis for axis in candidates if 1 < shape[axis] <= MOST_COLOURS]:
+        raise InpaintError(
+            f"{image.path} (shape {shape}) does not say whether axis {doubtful[-1]} holds "
+            f"channels: pass --channel-axis {doubtful[-1]}, or --channel-axis none."
+        )
+    return None
+
+
+def _with_channel_axis(image: io.ImageFile, channel: int | None) -> io.ImageFile:
+    """Rename an image's axes by what the user says of its channels."""
+    metadata, ndim = image.metadata, image.pixels.ndim
+    if channel is None and "S" in metadata.axes[:-1]:  # slices that were saved as colours
+        axes = metadata.axes.replace("S", "Q")
+        metadata = replace(metadata, axes=axes, colour="", alpha=None, premultiplied=False)
+    elif channel is not None and metadata.axes == unnamed_axes(ndim):
+        others, letter = unnamed_axes(ndim - 1), "S" if channel == ndim - 1 else "C"
+        metadata = replace(metadata, axes=others[:channel] + letter + others[channel:])
+    return replace(image, metadata=metadata)
+
+
+def _filled_axes(words: Sequence[str], names: str) -> list[int]:
+    words = ",".join(words).split(",")
+    singles = [one for word in words for one in (word if word.isalpha() else [word])]
+    return [_axis(word, names, "--axes") for word in singles]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An image, and settings whose axes are its own."""
+
+    image: io.ImageFile
+    settings: SavedSettings
+    arguments: Namespace
+    place: tuple[int, int]
+    """Which of the file's images it is, and how many there are."""
+
+    @classmethod
+    def of(
+        cls, contents: io.Contents, series: io.Series, settings: SavedSettings, arguments: Namespace
+    ) -> "Subject":
+        """Settle the axes: by flags, else by a settings file for such images, else by the file."""
+        image = io.load(contents, series)
+        shape, ndim = image.pixels.shape, image.pixels.ndim
+        if settings.ndim not in (None, ndim):
+            settings = replace(settings, axes=None, channel_axis=None, plane={})
+        channel, axes = settings.channel_axis, settings.axes
+        if (word := arguments.channel_axis) is not None:
+            is_none = word.lower() == "none"
+            channel = None if is_none else _axis(word, image.metadata.axes, "--channel-axis")
+        elif settings.ndim != ndim and channel is None and len(arguments.axes or ()) != ndim:
+            channel = _own_channel_axis(image)
+        checked = Recipe.of(replace(settings, channel_axis=channel, axes=None), shape)
+        channel = checked.layout.channel_axis
+        image = _with_channel_axis(image, channel)
+        names = image.metadata.axes
+        if arguments.axes:
+            axes = _filled_axes(arguments.axes, names)
+        elif axes is None and set("YX") <= {n for a, n in enumerate(names) if a != channel}:
+            axes = [names.index("Y"), names.index("X")]
+        settings = replace(settings, channel_axis=channel, axes=axes)
+        return cls(
+            image, settings, arguments, (contents.series.index(series), len(contents.series))
+        )
+
+    def _measured(self) -> Any:
+        """Return the whole image for a finder, with NaN where the file says that it has no data."""
+        image = self.image
+        check_size(image.path, image.pixels.shape, image.pixels.dtype.itemsize)
+        stored = np.asarray(image.pixels)
+        values = image.export(stored)
+        if image.blank is None or not (is_blank := stored == image.blank).any():
+            return values
+        return np.where(is_blank, np.nan, values)
+
+    def damage(self, mask_path: Path | None) -> SparseMask:
+        """Return the mask's pixels and those that the finders flag, as `inpaint` takes a mask."""
+        image, arguments, channel = self.image, self.arguments, self.settings.channel_axis
+        shape = image.pixels.shape
+        marks = SparseMask.of([1] * len(shape), [])
+        if mask_path is not None:
+            label = self.settings.label
+            mask = MaskFile(mask_path, label, arguments.mask_channels, arguments.invert_mask)
+            marks = read_mask(mask, image, channel, self.place)
+            if not arguments.invert_mask:
+                warn_if_most(marks, mask_path)
+        others = [axis for axis in range(len(shape)) if axis != channel]
+        for name in arguments.find:
+            flagged = FINDERS[name](self._measured(), channel_axis=channel)
+            found = SparseMask.scan(flagged, check=check_mask_size)
+            marks |= found.with_axes(len(others)).with_axis(channel)
+        plane = self.settings.plane
+        if any(axis >= len(others) or n >= shape[others[axis]] for axis, n in plane.items()):
+            raise InpaintError(f"{image.path} has no plane {plane}, which the settings name.")
+        marks = marks.in_plane(shape, {others[axis]: index for axis, index in plane.items()})
+        is_shared = channel is not None and marks.shape[channel] == 1
+        return marks.without_axis(channel) if is_shared else marks
+
+    def _present(self) -> Any:
+        """Return the pixels that are neither transparent nor without data, if any can be."""
+        image, channel = self.image, self.settings.channel_axis
+        pixels, axes = image.pixels, image.metadata.axes
+        if is_lazy(pixels):
+            from napari_inpaint.engine.lazy import as_dask
+
+            pixels = as_dask(pixels)
+        if image.metadata.alpha is not None and channel == axes.find("S"):
+            return np.take(pixels, image.metadata.alpha, channel) != 0
+        if image.opaque is not None and (channel is not None or "S" not in axes):
+            return image.opaque()
+        if image.blank is not None:
+            return (
+                pixels != image.blank if channel is None else (pixels != image.blank).all(channel)
+            )
+        return None
+
+    def learnable(self) -> Any:
+        """Return where texture may be learnt from, or None for everywhere."""
+        present, channel = self._present(), self.settings.channel_axis
+        if self.arguments.source is None:
+            return present
+        source = MaskFile(self.arguments.source)
+        allowed = read_mask(source, self.image, channel, self.place).without_axis(channel)
+        return allowed if present is None else present & np.asarray(allowed)

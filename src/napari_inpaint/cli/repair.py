@@ -1,0 +1,77 @@
+"""`napari-inpaint run`."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+from napari_inpaint.cli import arguments as shared
+from napari_inpaint.cli.batch import fill_folder, is_folder, mask_for, masks_in, output_for
+from napari_inpaint.cli.fill import Task
+from napari_inpaint.cli.progress import progress_bar
+from napari_inpaint.errors import InpaintError, one_line
+from napari_inpaint.io.formats import require
+from napari_inpaint.methods import METHODS
+
+DESCRIPTION = """Fill an image, or a folder of them. For a folder, MASK is one file for all, or a
+folder with a mask named as each image (frame1.png or frame1_mask.png for frame1.tif). A batch
+goes on past a bad file, and running it again does only what is left."""
+
+
+def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
+    """Declare the command."""
+    parser = add_parser("run", help="fill image files", description=DESCRIPTION)
+    shared.add_inputs(parser)
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        help="a file, whose ending gives its format, or a folder",
+    )
+    add("--method", metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
+    add(
+        "--settings",
+        type=Path,
+        metavar="FILE",
+        help="settings saved by the widget; flags override them",
+    )
+    add("--stages", action="store_true", help="also write each stage, as NAME.STAGE.tif")
+    add(
+        "--format",
+        metavar="ENDING",
+        help="the format of the files in an output folder, such as tif",
+    )
+    add("--overwrite", action="store_true", help="replace outputs that exist")
+    add("--scheduler", metavar="ADDRESS", help="fill on this dask.distributed cluster")
+    shared.add_options(parser)
+    parser.set_defaults(command=_run)
+
+
+def _cluster(address: str | None) -> AbstractContextManager[object]:
+    if not address:
+        return nullcontext()
+    distributed = require("distributed", "cluster")
+    try:
+        client: AbstractContextManager[object] = distributed.Client(address, timeout=10)
+    except Exception as error:  # by the mistake: ValueError, OSError, KeyError and more
+        raise InpaintError(
+            f"No scheduler answers at {address!r}, which should be like tcp://HOST:8786. "
+            + one_line(error)
+        ) from error
+    return client
+
+
+def _run(arguments: Namespace) -> int:
+    settings, image = shared.chosen_settings(arguments), arguments.image
+    with _cluster(arguments.scheduler):
+        if is_folder(image):
+            return fill_folder(arguments, settings)
+        output = output_for(image, arguments) if is_folder(arguments.output) else arguments.output
+        mask = mask_for(image, arguments.mask, masks_in(arguments.mask))
+        task = Task(image, mask, output, settings, arguments)
+        with progress_bar() as show:
+            pixels = task.fill(show)
+    print(f"{output}: filled {pixels:,} pixels")
+    return 0

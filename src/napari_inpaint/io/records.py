@@ -1,0 +1,102 @@
+"""The record that is kept beside an image file. docs/files.md describes it."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_inpaint.engine.record import RECORD_FORMAT, History
+from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.io.image_file import ImageFile
+from napari_inpaint.io.settings import read_json
+
+RECORD_SUFFIX = ".inpaint.json"
+Entry = dict[str, Any]
+"""The record of one image of a file."""
+
+
+def record_path(image: Path) -> Path:
+    """Return where an image's record is kept."""
+    named = image.resolve() if image.name in ("", "..") else image
+    return named.with_name(named.name + RECORD_SUFFIX)
+
+
+def read_record(image: Path) -> dict[str, Any]:
+    """Return the whole record beside a file, which is empty if there is none."""
+    path = record_path(image)
+    return read_json(path, "record", RECORD_FORMAT) if path.is_file() else {}
+
+
+def _damaged(image: Path) -> InpaintError:
+    return InpaintError(
+        f"{record_path(image)} is damaged, or describes another image: restore it, or delete it "
+        "to start a new record."
+    )
+
+
+def read_entries(image: Path) -> dict[int, Entry]:
+    """Return the records of a file's images, by each one's place in its list of images."""
+    if not (record := read_record(image)):
+        return {}
+    try:
+        others = record.pop("other_images", [])
+        return {entry.get("output", {}).get("image", 0): entry for entry in (record, *others)}
+    except (AttributeError, TypeError) as error:
+        raise _damaged(image) from error
+
+
+def _rearranged(history: History, order: Sequence[int], shape: Sequence[int]) -> SparseMask:
+    """Return the marks on an image that has their axes in `order`, but for those of length 1."""
+    old = [axis for axis in order if history.record["shape"][axis] > 1]
+    new = [axis for axis, length in enumerate(shape) if length > 1][: len(old)]
+    if [history.record["shape"][axis] for axis in old] != [shape[axis] for axis in new]:
+        raise ValueError("another shape")
+    points, lengths = np.zeros((len(shape), history.marks.count), int), np.ones(len(shape), int)
+    points[new], lengths[new] = history.marks.points[old], np.take(history.marks.shape, old)
+    return SparseMask.of(lengths.tolist(), [points])
+
+
+def history_in(entry: Entry, image: Path, shape: Sequence[int]) -> History:
+    """Return what an entry says of the image that it was written with, as that is now read."""
+    try:
+        record = {key: value for key, value in entry.items() if key != "synthetic"}
+        synthetic = SparseMask.from_runs(entry["synthetic"]["shape"], entry["synthetic"]["runs"])
+        history = History.of(record, synthetic)
+        order = entry.get("output", {}).get("order", range(len(record["shape"])))
+        _ = history.runs
+        return History(record, _rearranged(history, order, shape), tuple(shape))
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise _damaged(image) from error
+
+
+def history_of_frames(entries: Mapping[int, Entry], image: Path, shape: Sequence[int]) -> History:
+    """Join the records of appended frames, each filled as a series, into that of their stack."""
+    marks, runs = [], []
+    for frame, entry in entries.items():
+        history = history_in(entry, image, shape[1:])
+        marks.append(history.marks.in_plane(shape, {0: frame}))
+        runs += history.runs
+    record = {**runs[-1], "earlier": runs[:-1]}
+    return History(record, reduce(SparseMask.__or__, marks), tuple(shape))
+
+
+def entry_for(history: History, image: ImageFile, series: int, output: Mapping[str, Any]) -> Entry:
+    """Return a record with what a file's needs besides: its synthetic pixels, and its metadata."""
+    kept = ("axes", "micrometres", "channel_names")
+    described = {name: getattr(image.metadata, name) for name in kept}
+    synthetic = history.synthetic
+    return {
+        **history.record,
+        "input": {"name": image.path.name, "series": series, **described},
+        "output": dict(output),
+        "synthetic": {"shape": synthetic.shape, "runs": synthetic.runs()},
+    }
+
+
+def joined(entries: Sequence[Entry]) -> dict[str, Any]:
+    """Return the record of a file, given those of its images."""
+    first, *others = entries
+    return {**first, "other_images": others} if others else dict(first)

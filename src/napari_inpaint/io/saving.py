@@ -1,0 +1,120 @@
+"""Write repaired images and their stages, and make the record that goes with them."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_inpaint import io
+from napari_inpaint.engine.record import VERSION, History
+from napari_inpaint.engine.sparse import SparseMask, is_lazy
+from napari_inpaint.io import records
+from napari_inpaint.io.conversion import convert, warn_of_losses, writer_of
+from napari_inpaint.io.edit import Edit
+from napari_inpaint.io.formats import Export
+
+
+@dataclass(frozen=True)
+class Repaired:
+    """One image of a file, filled."""
+
+    series: io.Series
+    original: io.ImageFile
+    pixels: Any
+    """In the original's stored units."""
+    changed: SparseMask
+    """As `Edit.changed`."""
+    history: History
+    stages: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def edit(self) -> Edit:
+        """The repair, for a format to put into a copy of the file."""
+        record = self.history.record
+        count = record["pixels_synthetic"]
+        note = f"Repaired by napari-inpaint {VERSION}: {count:,} pixels are synthetic."
+        return Edit(self.pixels, self.changed, record["channel_axis"], note)
+
+    def exported(self) -> Export:
+        """Return the image and its pyramid, for another format."""
+        edit, original = self.edit, self.original
+        levels = [edit.pixels, *(level.pixels for level in edit.of_levels(original.levels()))]
+        finest = Export.of(edit.pixels, original.metadata, edit.note)
+        return replace(finest, levels=list(map(original.export, levels)), name=self.series.name)
+
+    def exported_stage(self, name: str, is_level: bool) -> Export:
+        """Return a stage: the image's own levels, or else differences between levels."""
+        stage, original = self.stages[name], self.original
+        values = original.export(stage if is_lazy(stage) else np.asarray(stage))
+        if not is_level:
+            values = values - original.export(np.zeros((), stage.dtype))
+        metadata = replace(original.metadata, no_data=None, icc_profile=None, exif=None)
+        note = f"A stage of a repair by napari-inpaint {VERSION}: {name}."
+        return replace(Export.of(values, metadata, note), name=self.series.name)
+
+
+def is_rewrite(contents: io.Contents, output: Path) -> bool:
+    """Tell whether an output is a copy of the file with edits in it, and not a conversion."""
+    return contents.rewrite is not None and io.ending_of(output) in contents.rewrites_as
+
+
+def check_output(contents: io.Contents, image: io.ImageFile, count: int, output: Path) -> None:
+    """Refuse a format that cannot hold `count` images such as this, before any is filled."""
+    if not is_rewrite(contents, output):
+        import dask.array as da
+
+        dtype = image.export(np.zeros((1,) * image.pixels.ndim, image.pixels.dtype)).dtype
+        stand_in = da.zeros(image.pixels.shape, dtype=dtype, chunks=-1)
+        with warnings.catch_warnings(action="ignore"):  # writing gives them
+            writer_of(output, count).arrange(output, Export.of(stand_in, image.metadata))
+    if io.format_of(output).lossy:
+        message = f"{output} is in a lossy format, so unmasked pixels change too."
+        warnings.warn(message, stacklevel=1)
+
+
+def write_images(
+    contents: io.Contents, repaired: Sequence[Repaired], output: Path, target: Path
+) -> dict[str, Any]:
+    """Write at `target` the file that will be `output`, and return its record."""
+    if is_rewrite(contents, output):
+        assert contents.rewrite is not None
+        contents.rewrite(target, {one.series.number: one.edit for one in repaired})
+        places = [contents.series.index(one.series) for one in repaired]
+        orders: list[Sequence[int]] = [range(one.pixels.ndim) for one in repaired]
+        earlier = {} if contents.parts else records.read_entries(contents.path)
+    else:
+        arranged, lost = convert(output, target, [one.exported() for one in repaired])
+        warn_of_losses(output, lost)
+        places, orders, earlier = list(range(len(repaired))), [one.order for one in arranged], {}
+    entries = [
+        records.entry_for(
+            one.history, one.original, one.series.number, {"image": place, "order": list(order)}
+        )
+        for one, place, order in zip(repaired, places, orders, strict=True)
+    ]
+    return records.joined([*entries, *(e for place, e in earlier.items() if place not in places)])
+
+
+def earlier_history(contents: io.Contents, series: io.Series) -> History | None:
+    """Return the record of one image of a file, if that was itself repaired."""
+    entries = records.read_entries(contents.path)
+    if contents.parts and entries and tuple(next(iter(entries.values()))["shape"]) != series.shape:
+        return records.history_of_frames(entries, contents.path, series.shape)
+    entry = entries.get(contents.series.index(series))
+    return None if entry is None else records.history_in(entry, contents.path, series.shape)
+
+
+def stage_path(output: Path, stage: str) -> Path:
+    """Return where a stage goes: beside the output, in a format that holds floats."""
+    (stem, ending), declared = io.split_name(output), io.format_of(output)
+    is_fit = declared.holds_floats and declared.write is not None
+    return output.with_name(f"{stem}.{stage}{ending if is_fit else '.tif'}")
+
+
+def write_stage(repaired: Sequence[Repaired], name: str, is_level: bool, target: Path) -> None:
+    """Write one stage of each image that has it."""
+    stages = [one.exported_stage(name, is_level) for one in repaired if name in one.stages]
+    convert(target, target, stages)

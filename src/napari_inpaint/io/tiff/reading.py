@@ -1,0 +1,123 @@
+"""Read the pixels of one image of a TIFF, lazily if it is large."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from napari_inpaint.io.formats import require
+from napari_inpaint.io.image_file import ImageFile
+from napari_inpaint.io.large import check_lazy_size, check_size, in_chunks, is_large, lazily
+from napari_inpaint.io.tiff.meaning import colour_table, metadata_of
+from napari_inpaint.io.tiff.opening import Source, own_pyramids
+
+JPEG = (6, 7, 34892)
+
+
+def _check_pages(source: Source, series: Any) -> None:
+    keyframe = series.keyframe
+    check_lazy_size(source.path, series.shape)
+    if series.dataoffset is not None:
+        if series.dataoffset + series.nbytes > keyframe.parent.filehandle.size:
+            check_size(source.path, keyframe.shape, keyframe.dtype.itemsize)
+            raise ValueError("its pixels run past its end")
+        return
+    check_size(source.path, keyframe.chunks, keyframe.dtype.itemsize)
+    for page in series.pages:
+        if page is None or len(page.dataoffsets) < prod(keyframe.chunked):
+            raise ValueError("some of its pixels, or another file of its set, are missing")
+        lengths = page.databytecounts
+        too_few = 0 not in lengths and 8 * sum(lengths) < keyframe.size * keyframe.bitspersample
+        past_the_end = np.add(page.dataoffsets, lengths).max() > page.parent.filehandle.size
+        if past_the_end or (keyframe.compression == 1 and too_few):
+            raise ValueError("its pixels run past its end")
+
+
+class _Reopened:
+    """A level of a compressed TIFF, opened afresh for each read so that any process can do it."""
+
+    def __init__(self, source: Source, number: int, level: int) -> None:
+        self._source = replace(source, path=source.path.resolve())
+        self._number, self._level = number, level
+        with self._open() as array:
+            self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
+            self.chunks = array.chunks
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        zarr = require("zarr", "zarr")
+        with self._source.open() as tiff:
+            series = own_pyramids(tiff)[self._number][self._level]
+            with series.aszarr(level=0) as store:
+                yield zarr.open(store, mode="r")
+
+    def __getitem__(self, key: Any) -> Any:
+        with self._open() as array:
+            return array[key]
+
+
+def level_pixels(source: Source, series: Any, number: int, level: int) -> Any:
+    """Return the stored values of `series`, which is one level of the image with a number."""
+    _check_pages(source, series)
+    if series.transform is not None:  # a gel scan, which tifffile would scale
+        return series.keyframe.asarray()
+    if not is_large(series.nbytes):
+        return series.asarray()
+    if series.dataoffset is not None:
+        dtype = series.dtype.newbyteorder(series.parent.byteorder)
+        return lazily(np.memmap(source.path, dtype, "r", series.dataoffset, series.shape))
+    from dask.array.core import normalize_chunks
+
+    stored = _Reopened(source, number, level)
+    chunks = normalize_chunks(
+        "32MiB", stored.shape, dtype=stored.dtype, previous_chunks=stored.chunks
+    )
+    return in_chunks(stored, chunks)
+
+
+def _coarser(source: Source, number: int, table: Any) -> list[Any]:
+    with source.open() as tiff:
+        levels = own_pyramids(tiff)[number]
+        stored = [level_pixels(source, level, number, n) for n, level in enumerate(levels) if n]
+    return stored if table is None else [table[np.asarray(level)] for level in stored]
+
+
+def _transparency_mask(source: Source, index: int) -> Any:
+    with source.open() as tiff:
+        return np.asarray(tiff.series[index].asarray(), bool)
+
+
+def load(source: Source, number: int) -> ImageFile:
+    """Open one image."""
+    with source.open() as tiff:
+        series = own_pyramids(tiff)[number][0]
+        pixels, table = level_pixels(source, series, number, 0), colour_table(tiff, series)
+        metadata, keyframe = metadata_of(tiff, series), series.keyframe
+        plane = (keyframe.imagelength, keyframe.imagewidth)
+        masks = [n for n, s in enumerate(tiff.series) if s.keyframe.is_mask and s.shape == plane]
+    if source.is_appended:
+        metadata = replace(metadata, axes="T" + metadata.axes[1:])
+    image = ImageFile(
+        source.path,
+        pixels,
+        metadata,
+        levels=partial(_coarser, source, number, table),
+        blank=metadata.no_data,
+        lossy=keyframe.compression in JPEG,
+    )
+    if masks and not is_large(prod(plane)):
+        metadata = replace(metadata, foreign=(*metadata.foreign, "transparency mask"))
+        opaque = partial(_transparency_mask, source, masks[0])
+        image = replace(image, metadata=metadata, opaque=opaque)
+    if series.transform is not None:
+        image = replace(image, export=series.transform)
+    if table is None:
+        return image
+    check_size(source.path, pixels.shape, 8)
+    indices = np.asarray(pixels, "u1" if len(table) <= 256 else "u2")
+    in_colour = replace(metadata, axes=metadata.axes + "S", colour="rgb", no_data=None)
+    return replace(image, pixels=table[indices], metadata=in_colour, indices=indices, blank=None)

@@ -1,0 +1,115 @@
+"""Put new values into a TIFF page's strips or tiles, coded as the page is."""
+
+import io
+from collections.abc import Iterator
+from functools import partial
+from math import prod
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import tifffile
+
+from napari_inpaint.engine.sparse import Array, group_by
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.io.bits import packed
+from napari_inpaint.io.tiff.directories import SHORT
+from napari_inpaint.io.tiff.splicing import Segment, TagChanges
+
+NONE, DEFLATE = 1, 8
+REPEATABLE = (NONE, 5, DEFLATE, 32773, 32946, 34925, 50000)
+"""The compressions that can be applied again with no loss: also LZW, PackBits, LZMA and Zstd."""
+COMPRESSION, PHOTOMETRIC = 259, 262
+CODEC_TAGS = (266, 292, 293, 317, 347, 529, 530, 531, 532, 50674)
+"""Fill order, fax options, predictor, JPEG's tables and colour space, and LERC's parameters."""
+
+
+def is_repeatable(keyframe: Any) -> bool:
+    """Tell whether pages can be coded again as they are. Others become Deflate."""
+    return keyframe.compression in REPEATABLE
+
+
+def decodes_to_rgb(keyframe: Any) -> bool:
+    """Tell whether pages say YCbCr only because their codec uses it."""
+    return keyframe.photometric == tifffile.PHOTOMETRIC.YCBCR and not is_repeatable(keyframe)
+
+
+def deflate_tags(keyframe: Any) -> TagChanges:
+    """Return the changes to the tags of a page that becomes Deflate."""
+
+    def short(value: int) -> tuple[int, bytes]:
+        return SHORT, np.array(value, f"{keyframe.parent.byteorder}u2").tobytes()
+
+    colours = {PHOTOMETRIC: short(tifffile.PHOTOMETRIC.RGB)} if decodes_to_rgb(keyframe) else {}
+    return {**dict.fromkeys(CODEC_TAGS), COMPRESSION: short(DEFLATE), **colours}
+
+
+def _compressed(rows: Array, keyframe: Any) -> bytes:
+    """Code (rows, columns, samples), by having tifffile write it as a file of one strip."""
+    same = is_repeatable(keyframe)
+    if keyframe.bitspersample != 8 * rows.itemsize:
+        rows = packed(rows.reshape(len(rows), -1), keyframe.bitspersample)[..., None]
+    buffer = io.BytesIO()
+    tifffile.imwrite(
+        buffer,
+        rows if rows.shape[2] > 1 else rows[..., 0],
+        byteorder=keyframe.parent.byteorder,
+        photometric="minisblack",
+        planarconfig="contig" if rows.shape[2] > 1 else None,
+        compression=keyframe.compression if same else DEFLATE,
+        predictor=keyframe.predictor if same and keyframe.predictor > 1 else None,
+        rowsperstrip=len(rows),
+        metadata=None,
+    )
+    buffer.seek(0)
+    with tifffile.TiffFile(buffer) as written:
+        page = written.pages.first
+        data = buffer.getvalue()[page.dataoffsets[0] :][: sum(page.databytecounts)]
+    return bytes(imagecodecs.bitorder_encode(data)) if same and keyframe.fillorder == 2 else data
+
+
+def _decoded(page: Any, index: int) -> Array:
+    """Return a segment as (depth, rows, columns, samples), padded if it is a tile on an edge."""
+    keyframe, handle = page.keyframe, page.parent.filehandle
+    handle.seek(page.dataoffsets[index])
+    data = handle.read(page.databytecounts[index]) or None
+    stored, _, shape = keyframe.decode(data, index, jpegtables=page.jpegtables)
+    values = np.full(shape, keyframe.nodata if stored is None else 0, keyframe.dtype)
+    if stored is not None:
+        values[tuple(slice(n) for n in stored.shape)] = stored
+    return values
+
+
+def _edited(page: Any, index: int, places: tuple[Array, ...], new: Array) -> bytes:
+    keyframe, values = page.keyframe, _decoded(page, index)
+    values[places] = new
+    refusal = f"{page.parent.filename} is stored in a way that cannot be written again"
+    try:
+        data = _compressed(values.reshape(-1, *values.shape[2:]), keyframe)
+        back = keyframe.decode(data, index)[0] if is_repeatable(keyframe) else values
+    except (ValueError, KeyError, NotImplementedError) as error:
+        raise InpaintError(f"{refusal} ({error}): write it as .ome.zarr.") from error
+    if not np.array_equal(back, values, equal_nan=True):
+        raise InpaintError(f"{refusal}: write it as .ome.zarr.")
+    return data
+
+
+def new_segments(page: Any, flat: Array, values: Array) -> Iterator[Segment]:
+    """Yield the segments that hold new `values`, at `flat` indices into the page.
+
+    Of a page that becomes Deflate, it yields them all.
+    """
+    keyframe = page.keyframe
+    _, _, _, width, samples = keyframe.shaped  # separate samples, depth, rows, columns, samples
+    tile = (keyframe.tiledepth, keyframe.tilelength, keyframe.tilewidth)
+    sides = np.array(
+        [1, *(tile if keyframe.is_tiled else (1, keyframe.rowsperstrip, width)), samples]
+    )
+    grid = tuple(-(-np.array(keyframe.shaped) // sides))
+    cells, within = np.divmod(np.unravel_index(flat, keyframe.shaped), sides[:, None])
+    indices = np.asarray(np.ravel_multi_index(tuple(cells), grid))
+    members = {int(indices[some[0]]): some for some in group_by(indices)}
+    for index in members if is_repeatable(keyframe) else range(prod(grid)):
+        some = members.get(index, indices[:0])
+        encode = partial(_edited, page, index, tuple(within[1:, some]), values[some])
+        yield Segment(page.offset, index, encode)
