@@ -16,6 +16,7 @@ from napari_inpaint.methods.neural_patch.network import (
     context_statistics,
     discriminator,
 )
+from napari_inpaint.ops.adam import Adam
 from napari_inpaint.ops.checkpoints import initialised
 from napari_inpaint.ops.pyramid import resize
 
@@ -61,10 +62,8 @@ class Trainer:
         self.parts: dict[str, Any] = {
             "network": self.network,
             "discriminator": self.critic,
-            "network_optimiser": torch.optim.Adam(self.network.parameters(), rate, (0.8, 0.99)),
-            "discriminator_optimiser": torch.optim.Adam(
-                self.critic.parameters(), rate / 5, (0.5, 0.99)
-            ),
+            "network_optimiser": Adam(self.network.parameters(), rate, (0.8, 0.99)),
+            "discriminator_optimiser": Adam(self.critic.parameters(), rate / 5, (0.5, 0.99)),
         }
 
     def _middles(self, batch: Tensor) -> tuple[Tensor, Tensor]:

@@ -15,6 +15,7 @@ from napari_inpaint.methods.style_aware.embeddings import (
     Embedder,
 )
 from napari_inpaint.methods.style_aware.field import Grid
+from napari_inpaint.ops.adam import Adam
 from napari_inpaint.ops.filters import mix
 from napari_inpaint.ops.lbfgs import value_and_gradient
 
@@ -49,7 +50,7 @@ def _stylise_tile(
         return (kept + (strengths * style).mean()) * hole.numel()
 
     change = torch.zeros_like(rgb)
-    adam = torch.optim.Adam([change], LEARNING_RATE)
+    adam = Adam([change], LEARNING_RATE)
     for number in range(iterations):
         yield number / iterations
         change.grad = value_and_gradient(objective, change)[1]

@@ -15,6 +15,7 @@ from napari_inpaint.methods.style_aware.embeddings import (
     project,
     whole_view,
 )
+from napari_inpaint.ops.adam import Adam
 from napari_inpaint.ops.devices import to_tensor
 from napari_inpaint.ops.lbfgs import value_and_gradient
 from napari_inpaint.ops.pyramid import resize
@@ -82,7 +83,7 @@ def train_head(
     classes = F.one_hot(labels).float()
     # The classifier rides below the head, starting from each class's mean.
     weights = torch.cat([head, F.normalize(classes.T @ project(inputs, head), dim=1)])
-    adam, rows = torch.optim.Adam([weights], 1e-3), len(head)
+    adam, rows = Adam([weights], 1e-3), len(head)
     for step in range(steps):
         yield step / steps
         some = to_tensor(rng.permutation(len(inputs))[:BATCH], inputs.device)
