@@ -109,7 +109,9 @@ def test_an_interrupted_run_resumes_to_the_same_network(folder, tmp_path):
 )
 def test_unusable_checkpoints_are_refused(folder, tmp_path, change, words):
     train_content(folder, tmp_path / "net.pt", steps=1, width=1)
-    torch.save({**torch.load(tmp_path / "net.pt"), **change}, tmp_path / "net.pt")
+    torch.save(
+        {**torch.load(tmp_path / "net.pt", weights_only=True), **change}, tmp_path / "net.pt"
+    )
     with pytest.raises(InpaintError, match=words):
         inpaint(
             landscape(0), ball((160, 160), (80, 80), 9), "neural_patch", content=tmp_path / "net.pt"

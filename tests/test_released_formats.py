@@ -63,7 +63,9 @@ def test_a_content_network_fills_and_trains_on(real_weights):
     assert (filled != image)[mask].any()
     train_content("pictures", "content.pt", steps=3, width=1)
     train_content("pictures", "unbroken.pt", steps=3, width=1)
-    resumed, unbroken = (torch.load(name)["network"] for name in ("content.pt", "unbroken.pt"))
+    resumed, unbroken = (
+        torch.load(name, weights_only=True)["network"] for name in ("content.pt", "unbroken.pt")
+    )
     torch.testing.assert_close(resumed, unbroken, atol=5e-4, rtol=0)
 
 

@@ -1,6 +1,7 @@
 """What an image means reaches another format, or a warning names the loss."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
@@ -19,7 +20,7 @@ def test_metadata_crosses_formats(command):
     command("run in.ome.tif mask.png -o a.ome.zarr --axes ZYX --stages")
     command("run a.ome.zarr mask.png -o b.tif --grow 1")
     first, last = (io.read(Path(name)).metadata for name in ("in.ome.tif", "b.tif"))
-    assert last == first
+    assert replace(last, channel_colours=()) == first  # OME-Zarr needs colours, and gains some
     record = json.loads(Path("b.tif.inpaint.json").read_text())
     assert [run["axes"] for run in record["earlier"]] == [[1, 2, 3]]
     assert io.read(Path("a.uncertainty.ome.zarr")).pixels[0, 0][MASK].min() > 0
@@ -193,3 +194,17 @@ def test_the_record_follows_the_axes_into_their_new_order(command):
 def test_a_format_that_is_only_read_is_named(command):
     Image.fromarray(pixels()).save("in.gif")
     command("run in.gif mask.png -o out.gif", fails="write a .ome.tif")
+
+
+def test_channel_colours_are_carried_or_named(command):
+    tables = np.multiply.outer([[1, 0, 0], [0, 0, 1]], np.arange(256)).astype("u1")
+    about = {"axes": "CYX", "LUTs": list(tables)}
+    tifffile.imwrite("in.tif", pixels(before=(2,)), imagej=True, metadata=about)
+    command("run in.tif mask.png -o a.ome.zarr")
+    command("run a.ome.zarr mask.png -o b.ome.tif")
+    command("run b.ome.tif mask.png -o c.ome.zarr")
+    channels = valid_ome("b.ome.tif").images[0].pixels.channels
+    assert [channel.color.as_rgb_tuple()[:3] for channel in channels] == [(255, 0, 0), (0, 0, 255)]
+    channels = valid_ngff("c.ome.zarr")["omero"]["channels"]
+    assert [channel["color"] for channel in channels] == ["FF0000", "0000FF"]
+    assert "channel colours" in command("run in.tif mask.png -o d.npy")

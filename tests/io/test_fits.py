@@ -84,3 +84,14 @@ def test_world_coordinates_are_named_when_they_stay_behind(command):
         pixels(), fits.Header({"CTYPE1": "RA---TAN", "CDELT1": 0.01, "CUNIT1": "deg"})
     ).writeto("in.fits")
     assert "world coordinates" in command("run in.fits mask.png -o out.tif")
+
+
+def test_a_plain_file_is_packed_for_fz(command):
+    fits.writeto("in.fits", pixels("f4"), fits.Header({"BUNIT": "Jy"}))
+    command("run in.fits mask.png -o out.fits.fz")
+    with fits.open("out.fits.fz") as units:
+        units.verify("exception")
+        assert isinstance(units[1], fits.CompImageHDU)
+        assert units[1].header["BUNIT"] == "Jy"
+        assert np.array_equal(units[1].data, inpaint(pixels("f4"), MASK))
+    assert "unit of intensity" in command("run in.fits mask.png -o out.ome.tif")

@@ -7,6 +7,8 @@ from fields import box, gaussian_field
 from lab import MASK, SHAPE, pixels, record_of
 from PIL import Image
 
+from napari_inpaint import inpaint
+
 
 def coloured(background, stroke):
     return np.where(MASK[..., None], np.uint8(stroke), np.uint8(background))
@@ -129,3 +131,29 @@ def test_a_mask_over_most_of_the_image_is_warned_of(command):
     found, said = changed(command, pixels(), "m.png", "--invert-mask")
     assert np.array_equal(found, MASK)
     assert "warning" not in said
+
+
+@pytest.mark.parametrize("slices", [3, 4])
+def test_slices_of_labels_that_do_not_fit_are_not_a_picture(command, slices):
+    tifffile.imwrite("in.tif", pixels(before=(5,)), metadata={"axes": "ZYX"})
+    labels = np.zeros((slices, *MASK.shape), "u1")
+    labels[1] = 2 * MASK
+    tifffile.imwrite("labels.tif", labels, photometric="rgb", planarconfig="separate")
+    command("run in.tif labels.tif -o out.tif", fails="does not fit")
+
+
+def test_nan_marks_nothing(command):
+    np.save("in.npy", pixels())
+    np.save("marks.npy", np.where(MASK, 1, np.nan))
+    command("run in.npy marks.npy -o out.npy")
+    assert np.array_equal(np.load("out.npy"), inpaint(pixels(), MASK))
+
+
+def test_a_masks_series_goes_by_name_or_by_flag(command):
+    np.savez("in.npz", sci=pixels(), dq=4 * MASK)
+    np.savez("marks.npz", dq=MASK[::-1], sci=MASK)
+    command("run in.npz marks.npz --series sci -o named.npy")
+    command("run in.npz in.npz --series sci -o own.npy", fails="--mask-series")
+    command("run in.npz in.npz --series sci --mask-series dq -o own.npy")
+    for name in ("named.npy", "own.npy"):
+        assert np.array_equal(np.load(name), inpaint(pixels(), MASK))

@@ -152,3 +152,11 @@ def test_a_mistyped_scheduler_is_one_line(command):
     np.save("in.npy", pixels())
     said = command("run in.npy mask.png -o out.npy --scheduler tpc://127.0.0.1:1", fails="tcp://")
     assert said.count("\n") == 1
+
+
+def test_an_output_does_not_replace_anothers_stage(command):
+    np.save("in.npy", pixels())
+    command("run in.npy mask.png -o out.npy --stages")
+    command(
+        "run in.npy mask.png -o out.kriging.npy --overwrite", fails="part of the output out.npy"
+    )

@@ -39,6 +39,7 @@ def add_inputs(parser: ArgumentParser) -> None:
         help="which image of the file, by its number or name: a series, a FITS unit, a scene",
     )
     add("--label", type=int, metavar="N", help="fill only this label of the mask, or its Nth ROI")
+    add("--mask-series", metavar="N", help="which image of MASK's file, by its number or name")
     add("--invert-mask", action="store_true", help="fill where the mask is zero")
     add(
         "--mask-channels",

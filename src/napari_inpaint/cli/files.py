@@ -16,7 +16,7 @@ from napari_inpaint.engine.sparse import SparseMask, is_lazy
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.image_file import unnamed_axes
 from napari_inpaint.io.large import check_size
-from napari_inpaint.io.masks import MaskFile, read_mask, warn_if_most
+from napari_inpaint.io.masks import MaskFile, Place, read_mask, warn_if_most
 from napari_inpaint.io.settings import SavedSettings
 from napari_inpaint.masks import FINDERS
 
@@ -84,8 +84,7 @@ class Subject:
     image: io.ImageFile
     settings: SavedSettings
     arguments: Namespace
-    place: tuple[int, int]
-    """Which of the file's images it is, and how many there are."""
+    place: Place
 
     @classmethod
     def of(
@@ -111,9 +110,8 @@ class Subject:
         elif axes is None and set("YX") <= {n for a, n in enumerate(names) if a != channel}:
             axes = [names.index("Y"), names.index("X")]
         settings = replace(settings, channel_axis=channel, axes=axes)
-        return cls(
-            image, settings, arguments, (contents.series.index(series), len(contents.series))
-        )
+        place = Place(contents.series.index(series), len(contents.series), series.name)
+        return cls(image, settings, arguments, place)
 
     def _measured(self) -> Any:
         """Return the whole image for a finder, with NaN where the file says that it has no data."""
@@ -131,8 +129,8 @@ class Subject:
         shape = image.pixels.shape
         marks = SparseMask.of([1] * len(shape), [])
         if mask_path is not None:
-            label = self.settings.label
-            mask = MaskFile(mask_path, label, arguments.mask_channels, arguments.invert_mask)
+            flags = arguments.mask_channels, arguments.invert_mask, arguments.mask_series
+            mask = MaskFile(mask_path, self.settings.label, *flags)
             marks = read_mask(mask, image, channel, self.place)
             if not arguments.invert_mask:
                 warn_if_most(marks, mask_path)

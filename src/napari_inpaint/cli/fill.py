@@ -22,6 +22,7 @@ from napari_inpaint.engine.run import Callback, Runner
 from napari_inpaint.engine.sparse import is_lazy
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io import saving
+from napari_inpaint.io.conversion import check_ending
 from napari_inpaint.io.guards import Inputs, check_name, folded
 from napari_inpaint.io.masks import MisfitError
 from napari_inpaint.io.records import RECORD_SUFFIX, read_record, record_path
@@ -29,7 +30,7 @@ from napari_inpaint.io.settings import SavedSettings, write_json
 from napari_inpaint.methods import METHODS, find_method
 
 FIRST_FLAGS = ("find", "axes", "channel_axis", "stages")
-LATER_FLAGS = ("series", "invert_mask", "mask_channels")
+LATER_FLAGS = ("series", "invert_mask", "mask_channels", "mask_series")
 """These enter a fingerprint only when given, so that a batch resumes across an upgrade."""
 
 
@@ -93,10 +94,10 @@ class Task:
 
     def _owner_of(self, stage: Path) -> Path | None:
         """Return the other output that a file is, or is a stage of."""
-        if record_path(stage).exists():
+        if stage != self.output and record_path(stage).exists():
             return stage
-        pattern = f"{glob.escape(io.split_name(self.output)[0])}.*{RECORD_SUFFIX}"
-        for record in self.output.parent.glob(pattern):
+        stem = io.split_name(stage)[0].rpartition(".")[0]
+        for record in stage.parent.glob(f"{glob.escape(stem)}.*{RECORD_SUFFIX}") if stem else ():
             other = record.with_name(record.name.removesuffix(RECORD_SUFFIX))
             is_other = folded(other.name) != folded(self.output.name) and other.exists()
             if is_other and stage.name in _record_or_nothing(other).get("stages", ()):
@@ -132,11 +133,10 @@ class Task:
                 raise InpaintError(f"{path} exists: pass --overwrite to replace it.")
             if path.is_dir() and not io.zarr.is_node(path) and any(path.iterdir()):
                 raise InpaintError(f"{path} is a folder of other things: name another output.")
-        for path in stages:
+        for path in (self.output, *stages):
             if path.exists() and (owner := self._owner_of(path)) is not None:
                 raise InpaintError(
-                    f"The stage {path} would replace a part of the output {owner.name}: "
-                    "name another output."
+                    f"{path} would replace a part of the output {owner.name}: name another output."
                 )
         outdated = [path for path in self._outdated_stages() if all(path not in g for g in guards)]
         return [record, *stages, *outdated]
@@ -183,7 +183,7 @@ class Task:
         """Write the outputs, and return the number of pixels filled."""
         import dask
 
-        io.format_of(self.output)
+        check_ending(self.output)
         contents = io.open_file(self.image, self.arguments.series)
         if recover(self.output) and self.is_done:
             return int(read_record(self.output)["pixels_filled"])

@@ -1,5 +1,6 @@
 """`napari-inpaint run`."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -7,7 +8,7 @@ from pathlib import Path
 
 from napari_inpaint.cli import arguments as shared
 from napari_inpaint.cli.batch import fill_folder, is_folder, mask_for, masks_in, output_for
-from napari_inpaint.cli.fill import Task
+from napari_inpaint.cli.fill import Task, stage_kinds
 from napari_inpaint.cli.progress import progress_bar
 from napari_inpaint.errors import InpaintError, one_line
 from napari_inpaint.io.formats import require
@@ -65,6 +66,10 @@ def _cluster(address: str | None) -> AbstractContextManager[object]:
 
 def _run(arguments: Namespace) -> int:
     settings, image = shared.chosen_settings(arguments), arguments.image
+    if arguments.stages and not stage_kinds(settings, arguments):
+        warnings.warn(f"The method {settings.method} has no stages to write.", stacklevel=1)
+    if arguments.format and not (is_folder(image) or is_folder(arguments.output)):
+        warnings.warn("--format is for folders: a file's own ending counts.", stacklevel=1)
     with _cluster(arguments.scheduler):
         if is_folder(image):
             return fill_folder(arguments, settings)

@@ -107,7 +107,7 @@ class Plan:
 
 def _all_masked(plane: Plane, space: tuple[int, ...], grow: int) -> InpaintError:
     where = f"plane {plane}" if plane else "the image"
-    volume = ", or fill across planes by naming three axes with auto" if plane else ""
+    volume = ", or fill it as a volume, with three axes and the method auto" if plane else ""
     return InpaintError(
         f"The {'grown ' if grow else ''}mask covers all of {where} "
         f"(shape {space}), so there is nothing to learn from: leave some pixels unmasked{volume}."

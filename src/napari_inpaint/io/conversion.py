@@ -13,6 +13,7 @@ WORDS = {
     "micrometres": "pixel size",
     "seconds": "time step",
     "channel_names": "channel names",
+    "channel_colours": "channel colours",
     "colour": "CMYK coding",
     "alpha": "marking of alpha",
     "premultiplied": "premultiplied alpha",
@@ -21,6 +22,14 @@ WORDS = {
     "icc_profile": "ICC profile",
     "exif": "EXIF",
 }
+
+
+def check_ending(output: Path) -> None:
+    """Refuse an output whose name gives no format."""
+    if not io.is_image(output):
+        written = [declared.endings[0] for declared in io.FORMATS.values() if declared.write]
+        endings = ", ".join(dict.fromkeys([".ome.tif", ".ome.zarr", *written]))
+        raise InpaintError(f"{output} is not of a known format: use {endings}.")
 
 
 def writer_of(output: Path, count: int) -> Format:

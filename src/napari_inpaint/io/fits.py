@@ -72,14 +72,17 @@ def _metadata(header: Any, shape: tuple[int, ...]) -> Metadata:
     }
     channels = dict(zip(axes, shape, strict=True)).get("C", 1)
     names = [header.get(f"CHAN{n + 1}") for n in range(min(channels, 9999))]
-    is_on_the_sky = header.get("CTYPE1", "X") != "X"
+    foreign = {
+        "world coordinates": header.get("CTYPE1", "X") != "X",
+        "unit of intensity": header.get("BUNIT"),
+    }
     return Metadata(
         axes,
         in_micrometres({letter: step for letter, step in steps.items() if letter in "XYZ"}),
         named_channels(names, channels),
         in_seconds(*steps.get("T", (None, ""))),
         colour="rgb" if "S" in axes and shape[axes.index("S")] == 3 else "",
-        foreign=("world coordinates",) if is_on_the_sky else (),
+        foreign=tuple(words for words, is_given in foreign.items() if is_given),
     )
 
 
@@ -109,7 +112,8 @@ def _stored_header(path: Path, place: Mapping[str, int]) -> Any:
         return _library().Header.fromstring(file.read(place["datLoc"] - place["hdrLoc"]))
 
 
-def _edited_unit(original: Path, old: Any, edit: Edit, stays_packed: bool) -> bytes:
+def _edited_unit(original: Path, old: Any, edit: Edit, is_packed: bool) -> bytes:
+    """Return a unit's bytes. A first unit that is packed gains an empty one, as with fpack."""
     fits, header = _library(), old.header.copy()
     sums = {*_stored_header(original, old.fileinfo()), *header} & {"CHECKSUM", "DATASUM"}
     for key in ("CHECKSUM", "DATASUM", "ZHECKSUM", "ZDATASUM"):
@@ -117,27 +121,27 @@ def _edited_unit(original: Path, old: Any, edit: Edit, stays_packed: bool) -> by
     header.add_history(edit.note)
     is_first = isinstance(old, fits.PrimaryHDU)
     kind = fits.PrimaryHDU if is_first else fits.ImageHDU
-    make = _packed if stays_packed and isinstance(old, fits.CompImageHDU) else kind
+    make = _packed if is_packed else kind
     unit = make(edit.pixels.copy(), header, do_not_scale_image_data=True)
     for key in ("BSCALE", "BZERO", "BLANK", "EXTEND"):
         if key in header:
             unit.header[key] = (header[key], header.comments[key])
     checksum = "CHECKSUM" in sums or ("datasum" if sums else False)
     buffer = io.BytesIO()
-    units = fits.HDUList([unit] if is_first else [fits.PrimaryHDU(), unit])
+    units = fits.HDUList([unit] if is_first and not is_packed else [fits.PrimaryHDU(), unit])
     units.writeto(buffer, output_verify="ignore", checksum=checksum)
     return buffer.getvalue()[0 if is_first else RECORD :]
 
 
 def _rewrite(original: Path, target: Path, edits: Mapping[int, Edit]) -> None:
     """Write the edited units anew, and copy the bytes of the others."""
-    stays_packed = target.suffix.lower() == ".fz"
+    is_packed = target.suffix.lower() == ".fz"
     with _units(original) as units, _bytes_of(original) as old, _new_file(target) as new:
         for number in sorted(edits):
             place = units[number].fileinfo()
             while gap := min(place["hdrLoc"] - old.tell(), RECORD << 12):
                 new.write(old.read(gap))
-            new.write(_edited_unit(original, units[number], edits[number], stays_packed))
+            new.write(_edited_unit(original, units[number], edits[number], is_packed))
             old.seek(place["datLoc"] + place["datSpan"])
         shutil.copyfileobj(old, new)
 

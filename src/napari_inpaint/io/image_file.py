@@ -1,5 +1,6 @@
 """What every format reads into."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,6 +36,8 @@ class Metadata:
     """The print resolution along X and Y, which says nothing of the specimen."""
     icc_profile: bytes | None = None
     exif: bytes | None = None
+    channel_colours: tuple[str, ...] = ()
+    """RRGGBB in hexadecimal for each channel, or none at all."""
     foreign: tuple[str, ...] = ()
     """In words, what else gives the pixels their meaning and stays behind in a conversion."""
 
@@ -116,3 +119,10 @@ def named_channels(names: Sequence[object], count: int) -> tuple[str, ...]:
     """Return names as text, if there is one for each of `count` channels and any is given."""
     texts = tuple("" if name is None else str(name) for name in names)
     return texts if len(texts) == count and any(texts) else ()
+
+
+def coloured_channels(colours: Sequence[object], count: int) -> tuple[str, ...]:
+    """Return colours as RRGGBB, if `count` channels have one each, none black and not all white."""
+    texts = tuple(str(colour).upper().removeprefix("#") for colour in colours)
+    is_whole = len(texts) == count and all(re.fullmatch("[0-9A-F]{6}", text) for text in texts)
+    return texts if is_whole and "000000" not in texts and set(texts) != {"FFFFFF"} else ()

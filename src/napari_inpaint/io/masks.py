@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
 from pathlib import Path
@@ -35,6 +35,20 @@ class MaskFile:
     channels: str | None = None
     """Whether `EACH` of its channels marks the image's own, or `ANY` marks whole pixels."""
     inverted: bool = False
+    series: str | None = None
+    """Which of the file's images it is, by a number or a name."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where an image is among those of its file."""
+
+    index: int
+    count: int
+    name: str
+
+
+ALONE = Place(0, 1, "")
 
 
 @dataclass(frozen=True)
@@ -73,8 +87,9 @@ def _as_array(file: io.ImageFile) -> _Reading:
     if file.opaque is not None and "S" not in metadata.axes and not file.opaque().all():
         values = np.where(file.opaque(), values if values[file.opaque()].all() else 1, 0)
     if metadata.no_data:
-        values = _computable(values)
-        values = np.where((values == metadata.no_data) | (values != values), 0, values)
+        values = np.where(_computable(values) == metadata.no_data, 0, _computable(values))
+    if values.dtype.kind == "f":  # NaN is how such files say "nothing here"
+        values = np.where(np.isnan(_computable(values)), 0, _computable(values))
     return _Reading(_above_ringing(_computable(values)) if file.lossy else values, metadata.axes)
 
 
@@ -157,30 +172,55 @@ def _fitted(
 
 def _readings(file: io.ImageFile, mask: MaskFile, image: io.ImageFile) -> Iterator[_Reading]:
     is_picture = _is_picture(file) if mask.channels is None else mask.channels == ANY
-    for read in (_as_picture, _as_array) if is_picture else (_as_array, _as_picture):
+    ways = [_as_picture, _as_array] if is_picture else [_as_array, _as_picture]
+    if not is_picture and file.metadata.axes.endswith("SYX") and not _has_bright_strokes(file):
+        ways.remove(_as_picture)  # slices of labels, which must fit as such
+    for read in ways:
         if (reading := read(file)) is not None:
             yield reading
             if image.orient is not None and reading.values.ndim == 2:  # drawn on stored pixels
                 yield _Reading(image.orient(np.asarray(reading.values)), reading.axes)
 
 
+def _has_bright_strokes(file: io.ImageFile) -> bool:
+    is_pictures_type = file.pixels.dtype in (np.uint8, np.uint16)
+    return bool(is_pictures_type and np.max(file.pixels) > WEAKEST_STROKE)
+
+
 def _is_doubtful(file: io.ImageFile, image: io.ImageFile) -> bool:
     """Tell whether planes that differ could as well be bright strokes on a colour image's size."""
     both_coloured = file.metadata.colour and image.metadata.colour and not _is_picture(file)
-    is_pictures_type = file.pixels.dtype in (np.uint8, np.uint16)
-    return bool(both_coloured and is_pictures_type and np.max(file.pixels) > WEAKEST_STROKE)
+    return bool(both_coloured and _has_bright_strokes(file))
 
 
-def _painted(
-    mask: MaskFile, image: io.ImageFile, channel: int | None, place: tuple[int, int]
-) -> SparseMask:
-    contents = io.open_file(mask.path)
-    series = io.chosen_series(contents, None)[0]
-    if len(contents.series) == place[1]:
-        series = contents.series[place[0]]
-    elif others := list(contents.series[1:]):
-        message = f"Of {mask.path}, only series {series} is the mask, and not {io.listed(others)}."
-        warnings.warn(message, stacklevel=1)
+def _series_for(contents: io.Contents, mask: MaskFile, place: Place) -> io.Series:
+    """Return the mask's series: as asked, or named or placed as its image is, or the first."""
+    first, *others = contents.series
+    if mask.series is not None:
+        return io.chosen_series(contents, mask.series)[0]
+    namesakes = [series for series in contents.series if series.name == place.name]
+    if place.name and len(namesakes) == 1:
+        return namesakes[0]
+    if len(contents.series) == place.count:
+        return contents.series[place.index]
+    io.chosen_series(contents, None)  # refuses a group that has no obvious image
+    if others:
+        warnings.warn(
+            f"Of {mask.path}, only series {first} is the mask, and not {io.listed(others)}: "
+            "pass --mask-series for another.",
+            stacklevel=1,
+        )
+    return first
+
+
+def _painted(mask: MaskFile, image: io.ImageFile, channel: int | None, place: Place) -> SparseMask:
+    contents = io.open_file(mask.path, mask.series)
+    series = _series_for(contents, mask, place)
+    if mask.series is None and len(contents.series) > 1 and mask.path.samefile(image.path):
+        raise InpaintError(
+            f"{mask.path} is the image too: pass --mask-series with one of "
+            f"{io.listed(list(contents.series))}."
+        )
     file = io.load(contents, series)
     fitted = (_fitted(reading, mask, image, channel) for reading in _readings(file, mask, image))
     if (marks := next((one for one in fitted if one is not None), None)) is None:
@@ -195,7 +235,7 @@ def _painted(
             "--mask-channels each if each plane marks its own channel.",
             stacklevel=1,
         )
-        return _painted(MaskFile(mask.path, mask.label, ANY, mask.inverted), image, channel, place)
+        return _painted(replace(mask, channels=ANY), image, channel, place)
     return marks
 
 
@@ -207,13 +247,9 @@ def _differs(marks: SparseMask, channel: int | None) -> bool:
 
 
 def read_mask(
-    mask: MaskFile, image: io.ImageFile, channel: int | None, place: tuple[int, int] = (0, 1)
+    mask: MaskFile, image: io.ImageFile, channel: int | None, place: Place = ALONE
 ) -> SparseMask:
-    """Return a mask with all of an image's axes. The `channel` axis is short if all are alike.
-
-    `place` is the image's own in its file, and how many there are: a mask with as many series
-    has one for each.
-    """
+    """Return a mask with all of an image's axes. The `channel` axis is short if all are alike."""
     if not mask.path.exists():
         raise InpaintError(f"{mask.path} does not exist.")
     shape = tuple(image.pixels.shape)
@@ -236,6 +272,7 @@ def warn_if_most(marks: SparseMask, path: Path) -> None:
     if (share := marks.count / prod(marks.shape)) > 0.5:
         warnings.warn(
             f"{path} covers most of the image ({share:.0%}), all of which is replaced. If it "
-            "marks what to keep, pass --invert-mask.",
+            "marks what to keep, pass --invert-mask; if its background is not zero, --label N. "
+            "In a picture with transparent pixels, all others are marked.",
             stacklevel=1,
         )

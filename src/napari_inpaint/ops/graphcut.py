@@ -27,7 +27,8 @@ def _minimum_cut(gain: Array, edges: Array, penalty: Array) -> Array:
     heads = np.concatenate([edges[:, 1], np.where(gain > 0, sink, nodes)])
     capacity = np.concatenate([penalty, np.abs(gain)])
     capacity = (capacity * (CAPACITY_SUM / max(capacity.sum(), 1e-30))).astype(np.int32)
-    graph = csr_array((capacity, (tails, heads)), shape=(count + 2, count + 2))
+    arcs = (tails.astype(np.int32), heads.astype(np.int32))  # as older SciPy needs them
+    graph = csr_array((capacity, arcs), shape=(count + 2, count + 2))
     residual = (graph - maximum_flow(graph, source, sink).flow) > 0
     picked = np.zeros(count + 2, bool)
     picked[breadth_first_order(residual.T.tocsr(), sink, return_predecessors=False)] = True

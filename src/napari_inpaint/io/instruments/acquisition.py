@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from napari_inpaint.engine.sparse import Array, Box
-from napari_inpaint.io.image_file import KNOWN_AXES, ImageFile, Metadata, Series, named_channels
+from napari_inpaint.io.image_file import (
+    KNOWN_AXES,
+    ImageFile,
+    Metadata,
+    Series,
+    coloured_channels,
+    named_channels,
+)
 from napari_inpaint.io.large import check_lazy_size, check_size, in_chunks, is_large
 
 CHUNK_BYTES = 16 << 20
@@ -32,6 +39,7 @@ class Acquisition:
     colour: str = ""
     alpha: int | None = None
     foreign: tuple[str, ...] = ()
+    channel_colours: Sequence[object] = ()
     chunk_side: int | None = None
     """How far a chunk reaches along Y and X, if part of a plane can be read on its own."""
 
@@ -81,6 +89,9 @@ class Acquisition:
             self.seconds if "T" in axes else None,
             self.colour,
             self.alpha,
+            channel_colours=coloured_channels(
+                () if self.colour else self.channel_colours, channels
+            ),
             foreign=(*self.foreign, *unlettered),
         )
 

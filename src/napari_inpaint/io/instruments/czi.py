@@ -96,6 +96,7 @@ def _acquisition(
     axes = [(AXIS_NAMES.get(letter, letter), length) for letter, length in sizes.items()]
     described = xml.findall(f"{DIMENSIONS}/Channels/Channel")
     names = {number: channel.get("Name") for number, channel in enumerate(described)}
+    colours = {number: channel.findtext("Color", "") for number, channel in enumerate(described)}
     is_stamped = len(stamps) == sizes.get("T", 1) > 1
     seconds = _seconds(xml, stamps if is_stamped else [])
     return Acquisition(
@@ -107,6 +108,7 @@ def _acquisition(
         micrometres=_micrometres(xml),
         seconds=seconds,
         channel_names=[names.get(channel) for channel in channels],
+        channel_colours=[colours.get(channel, "")[-6:] for channel in channels],
         colour="rgb" if samples > 1 else "",
         alpha=3 if samples == 4 else None,
         foreign=("uneven time steps",) if is_stamped and seconds is None else (),

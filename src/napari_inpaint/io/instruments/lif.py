@@ -30,6 +30,10 @@ DESCRIPTION = "Data/Image/ImageDescription"
 RED_GREEN_BLUE = [1, 2, 3]
 """Channel tags."""
 CHUNK_SIDE = 2048
+LUT_COLOURS = {
+    **{"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Gray": "FFFFFF"},
+    **{"Cyan": "00FFFF", "Magenta": "FF00FF", "Yellow": "FFFF00"},
+}
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Channel:
     offset: int
     dtype: np.dtype[Any]
     tag: int
+    colour: str
 
 
 @dataclass(frozen=True)
@@ -122,6 +127,7 @@ def _channel(element: Element) -> Channel:
         int(element.attrib["BytesInc"]),
         np.dtype(f"<{kind}{itemsize}"),
         int(element.get("ChannelTag", 0)),
+        LUT_COLOURS.get(element.get("LUTName", ""), ""),
     )
 
 
@@ -163,6 +169,7 @@ def _acquisition(path: Path, name: str, pixels: Strided) -> Acquisition:
         micrometres=in_micrometres({letter: steps[letter] for letter in "XYZ" if letter in steps}),
         seconds=in_seconds(*steps["T"]) if "T" in steps else None,
         channel_names=names,
+        channel_colours=[channel[0].colour for channel in pixels.channels],
         colour="rgb" if samples == 3 else "",
         chunk_side=CHUNK_SIDE,
     )

@@ -123,6 +123,7 @@ def _open(path: Path) -> Contents:
             Frames(path.resolve(), numbers, frame_shape, dtype, is_bgr),
             micrometres=_micrometres(channels),
             channel_names=[channel.channel.name for channel in channels],
+            channel_colours=[bytes(channel.channel.color[:3]).hex() for channel in channels],
             colour="rgb" if is_colour else "",
             **_timing(loops),
         )

@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 
 from napari_inpaint.engine.sparse import Array
-from napari_inpaint.io.image_file import Metadata, named_channels
+from napari_inpaint.io.image_file import Metadata, coloured_channels, named_channels
 from napari_inpaint.io.lengths import INCH, from_density, in_micrometres, in_seconds, other_units
 from napari_inpaint.io.tiff import ome
 from napari_inpaint.io.tiff.segments import decodes_to_rgb
@@ -70,10 +70,20 @@ def _density(page: Any) -> tuple[float, float] | None:
 
 def _from_resolution(page: Any) -> Fields:
     density, factor = _density(page), DOTS_PER_INCH.get(page.resolutionunit)
-    is_placeholder = density == (1, 1) and page.resolutionunit <= 3
+    # One pixel to an inch, a centimetre or a metre is what programs write for "not known".
+    is_placeholder = density in ((1, 1), (0.01, 0.01)) and page.resolutionunit <= 3
     if density is None or factor is None or is_placeholder:
         return {}
     return from_density((density[0] * factor, density[1] * factor), metric=factor != 1)
+
+
+def _brightest_colours(about: Fields, series: Any) -> tuple[str, ...]:
+    """Return the last entry of each channel's look-up table."""
+    tables, own = about.get("LUTs", []), series.keyframe.colormap
+    tables = np.reshape(tables, (-1, 3, 256)) if len(tables) or own is None else [own >> 8]
+    count = dict(zip(series.axes, series.shape, strict=True)).get("C", 1)
+    colours = [table[:, -1].astype(np.uint8).tobytes().hex() for table in tables]
+    return coloured_channels(colours, count)
 
 
 def _from_imagej(tiff: Any, series: Any) -> Fields:
@@ -83,6 +93,8 @@ def _from_imagej(tiff: Any, series: Any) -> Fields:
     if "C" in series.axes:
         count = series.shape[series.axes.index("C")]
         found["channel_names"] = named_channels(labels if isinstance(labels, list) else [], count)
+    if "S" not in series.axes:
+        found["channel_colours"] = _brightest_colours(about, series)
     if "finterval" in about:
         found["seconds"] = in_seconds(about["finterval"], about.get("tunit", "s"))
     if unit := about.get("unit"):

@@ -9,7 +9,7 @@ from xml.dom import minidom
 from xml.etree import ElementTree
 
 from napari_inpaint.io.formats import Export
-from napari_inpaint.io.image_file import named_channels
+from napari_inpaint.io.image_file import coloured_channels, named_channels
 from napari_inpaint.io.lengths import in_micrometres, in_seconds, other_units
 
 SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
@@ -93,8 +93,15 @@ def described(xml: str, file_name: str, series: Any) -> dict[str, Any]:
         "micrometres": in_micrometres(sizes),
         "seconds": in_seconds(get("TimeIncrement"), get("TimeIncrementUnit") or "s"),
         "channel_names": named_channels(names, count),
+        "channel_colours": coloured_channels(list(map(_colour, _all(pixels, "Channel"))), count),
         "foreign": other_units(sizes),
     }
+
+
+def _colour(channel: Any) -> str:
+    """Read a colour, which is RGBA as one signed number, and white by default."""
+    text = channel.getAttribute("Color") or "-1"
+    return f"{int(text) >> 8 & 0xFFFFFF:06X}" if re.fullmatch(r"-?\d+", text) else ""
 
 
 def _child(parent: Any, name: str, namespace: str, before: Any = None) -> Any:
@@ -173,9 +180,12 @@ def _add_pixels(parent: ElementTree.Element, number: int, image: Export, first_p
     )
     for channel in range(image.length("C")):
         name = metadata.channel_names[channel] if metadata.channel_names else ""
-        _add(
+        element = _add(
             pixels, "Channel", ID=f"Channel:{number}:{channel}", Name=name, SamplesPerPixel=samples
         )
+        if metadata.channel_colours:
+            rgba = bytes.fromhex(metadata.channel_colours[channel] + "FF")
+            element.set("Color", str(int.from_bytes(rgba, signed=True)))
     pages = prod(image.length(letter) for letter in "ZCT")
     _add(pixels, "TiffData", IFD=first_page, PlaneCount=pages)
     return pages

@@ -144,5 +144,8 @@ def write(path: Path, images: Sequence[Export]) -> set[str]:
                 _write_levels(writer, image, description=xml, metadata=None)
             else:
                 _write_levels(writer, image, metadata=_own_description(image))
+    if not is_ome:
+        return HELD
     names = "".join(name for image in images for name in image.metadata.channel_names)
-    return HELD - {"channel_names"} if is_ome and ome.NOT_IN_XML.search(names) else HELD
+    garbled = {"channel_names"} if ome.NOT_IN_XML.search(names) else set()
+    return (HELD | {"channel_colours"}) - garbled

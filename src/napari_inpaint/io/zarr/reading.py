@@ -19,6 +19,7 @@ from napari_inpaint.io.image_file import (
     ImageFile,
     Metadata,
     Series,
+    coloured_channels,
     named_channels,
     unnamed_axes,
 )
@@ -57,6 +58,12 @@ class _Found:
     """The path from the store's root to its group, or to a plain array."""
     number: int | None
     """Which of the group's multiscales it is."""
+
+    def title(self, root: Path) -> str:
+        if self.number is None or not self.place.isdigit():
+            return self.place
+        pyramid = _about(_node(root / self.place))["multiscales"][self.number]
+        return str(pyramid.get("name") or self.place)
 
     def levels(self, root: Path, mode: str = "r") -> list[Any]:
         node = _node(root / self.place, mode)
@@ -114,6 +121,7 @@ def _described(about: Mapping[str, Any], number: int, shape: Sequence[int], leve
         in_micrometres(sizes),
         named_channels([channel.get("label") for channel in channels], count),
         in_seconds(*steps.get("T", (None, ""))),
+        channel_colours=coloured_channels([channel.get("color") for channel in channels], count),
         foreign=(*other_units(sizes), *(["position"] if is_moved else [])),
     )
 
@@ -172,12 +180,13 @@ def open_store(path: Path) -> Contents:
     if not path.is_dir():
         raise InpaintError(f"{path} is not a folder, as a Zarr is: unpack it.")
     images = list(_images_in(path))
-    series = [
-        Series(number, found.place, found.levels(path)[0].shape, partial(_load, path, found))
-        for number, found in enumerate(images)
-    ]
     is_ome = all(found.number is not None for found in images)
     is_one_file = is_node(path) and "bioformats2raw.layout" in _about(_node(path))
+    names = [found.title(path) if is_one_file else found.place for found in images]
+    series = [
+        Series(number, name, found.levels(path)[0].shape, partial(_load, path, found))
+        for number, (name, found) in enumerate(zip(names, images, strict=True))
+    ]
     return Contents(
         path,
         series,

@@ -75,7 +75,8 @@ def _channels(image: Export, coarsest: Any) -> list[dict[str, Any]]:
         slice(max(n // 2 - CHUNK_SIDE, 0), n // 2 + CHUNK_SIDE) if letter in "YX" else n // 2
         for letter, n in zip(metadata.axes, coarsest.shape, strict=True)
     ]
-    colours, channels = cycle(COLOURS[metadata.colour] if count > 1 else ["FFFFFF"]), []
+    usual = COLOURS[metadata.colour] if count > 1 else ["FFFFFF"]
+    colours, channels = cycle(metadata.channel_colours or usual), []
     for number in range(count):
         if "C" in metadata.axes:
             middle[metadata.axes.index("C")] = number
@@ -124,7 +125,8 @@ def _write_image(path: Path, image: Export) -> set[str]:
         "seconds": "T" in metadata.axes,
         "colour": metadata.colour == "rgb",
     }
-    return {"axes", "channel_names", *(name for name, is_held in holds.items() if is_held)}
+    always = {"axes", "channel_names", "channel_colours"}
+    return always | {name for name, is_held in holds.items() if is_held}
 
 
 def write(path: Path, images: Sequence[Export]) -> set[str]:
