@@ -107,6 +107,8 @@ class Subject:
         names = image.metadata.axes
         if arguments.axes:
             axes = _filled_axes(arguments.axes, names)
+        elif settings.mask_axes is not None:
+            axes = [axis + (channel is not None and axis >= channel) for axis in settings.mask_axes]
         elif axes is None and set("YX") <= {n for a, n in enumerate(names) if a != channel}:
             axes = [names.index("Y"), names.index("X")]
         settings = replace(settings, channel_axis=channel, axes=axes)

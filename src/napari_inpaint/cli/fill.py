@@ -78,6 +78,7 @@ class Task:
         given = vars(self.arguments)
         flags = [given[name] for name in FIRST_FLAGS]
         flags += [(name, given[name]) for name in LATER_FLAGS if given[name]]
+        flags += [self.settings.mask_axes] if self.settings.mask_axes else []
         return hashlib.sha256(repr((stamps, flags, self.settings)).encode()).hexdigest()
 
     @property

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from math import prod
 from typing import Any
 
-from napari_inpaint.engine.plan import Plan
+from napari_inpaint.engine.plan import Plan, Recipe, Settings
 from napari_inpaint.engine.result import Filled
 from napari_inpaint.engine.sparse import SparseMask
 from napari_inpaint.errors import InpaintError
@@ -37,6 +37,37 @@ class History:
         marks = synthetic.with_axes(len(record["mask_shape"])).with_axis(_shared_axis(record))
         return cls(record, marks, tuple(record["shape"]))
 
+    @classmethod
+    def counted(
+        cls,
+        run: Mapping[str, Any],
+        holes: list[dict[str, Any]],
+        marks: SparseMask,
+        earlier: "History | None",
+        by_channel: bool = False,
+    ) -> "History":
+        """Complete a run's record. Channels count apart if `by_channel`, or if they differ."""
+        shape, axis = tuple(run["shape"]), run["channel_axis"]
+        if earlier is not None and earlier.shape != shape:
+            raise InpaintError(
+                f"The earlier fill was of an image of shape {earlier.shape}, not {shape}."
+            )
+
+        def counted_in(mask: SparseMask) -> list[int]:
+            is_apart = by_channel or axis is None or mask.shape[axis] > 1
+            return [length for a, length in enumerate(shape) if is_apart or a != axis]
+
+        every = marks if earlier is None else marks | earlier.marks
+        record = {
+            **run,
+            "mask_shape": counted_in(every),
+            "pixels_filled": marks.count_in(counted_in(marks)),
+            "pixels_synthetic": every.count_in(counted_in(every)),
+            "holes": holes,
+            "earlier": [] if earlier is None else earlier.runs,
+        }
+        return cls(record, every, shape)
+
     @property
     def synthetic(self) -> SparseMask:
         """`marks`, so as to broadcast to the record's `mask_shape`."""
@@ -56,21 +87,17 @@ def hole_entry(one: Filled) -> dict[str, Any]:
     return {"plane": list(one.job.plane), **channels, **place, **one.notes}
 
 
-def make_record(
-    plan: Plan, device: str, filled: Sequence[Filled], earlier: History | None
-) -> History:
-    """Describe a finished run."""
-    recipe, layout, marks, runs = plan.recipe, plan.recipe.layout, plan.marks, []
-    if earlier is not None:
-        if earlier.shape != layout.shape:
-            raise InpaintError(
-                f"The earlier fill was of an image of shape {earlier.shape}, not {layout.shape}."
-            )
-        marks, runs = marks | earlier.marks, earlier.runs
-    by_channel = layout.channel_axis is not None and marks.shape[layout.channel_axis] > 1
-    mask_shape = layout.shape if by_channel else plan.mask_shape
+def methods_of(hole: Mapping[str, Any]) -> list[str]:
+    """Return the methods that filled a hole, by its entry in a record."""
+    return list(hole.get("methods", [hole["method"]]))
+
+
+def describe_run(
+    recipe: Recipe, device: str, filled: Sequence[Filled], has_source: bool
+) -> dict[str, Any]:
+    """Return the part of a record that says what was asked for, and what ran it."""
     devices = dict.fromkeys([device, *(one.device for one in filled)])
-    record = {
+    return {
         "format": RECORD_FORMAT,
         "version": VERSION,
         "method": recipe.method_name,
@@ -78,18 +105,28 @@ def make_record(
         "seed": recipe.seed,
         "device": "+".join(name for name in devices if name != "auto"),
         "weights_checksum": next((one.weights_checksum for one in filled), None),
-        "shape": list(layout.shape),
-        "mask_shape": list(mask_shape),
-        "channel_axis": layout.channel_axis,
-        "axes": list(layout.axes),
+        "shape": list(recipe.layout.shape),
+        "channel_axis": recipe.layout.channel_axis,
+        "axes": list(recipe.layout.axes),
         "grow": recipe.grow,
-        "source": plan.has_source,
-        "pixels_filled": plan.mask.count_in(plan.mask_shape),
-        "pixels_synthetic": marks.count_in(mask_shape),
-        "holes": sorted(map(hole_entry, filled), key=lambda hole: (hole["plane"], hole["start"])),
-        "earlier": runs,
+        "source": has_source,
     }
-    return History(record, marks, layout.shape)
+
+
+def blank_run(shape: Sequence[int], channel_axis: int | None) -> dict[str, Any]:
+    """Describe a run that fills nothing."""
+    recipe = Recipe.of(Settings(channel_axis=channel_axis), tuple(shape))
+    return describe_run(recipe, "cpu", [], has_source=False)
+
+
+def make_record(
+    plan: Plan, device: str, filled: Sequence[Filled], earlier: History | None
+) -> History:
+    """Describe a finished run."""
+    run = describe_run(plan.recipe, device, filled, plan.has_source)
+    by_channel = len(plan.mask_shape) == len(plan.recipe.layout.shape)
+    holes = sorted(map(hole_entry, filled), key=lambda hole: (hole["plane"], hole["start"]))
+    return History.counted(run, holes, plan.marks, earlier, by_channel)
 
 
 def methods_sentence(record: Mapping[str, Any]) -> str:
@@ -108,7 +145,8 @@ def methods_sentence(record: Mapping[str, Any]) -> str:
     if not isinstance(record, Mapping) or record.get("format") != RECORD_FORMAT:
         raise InpaintError(f"This is not a record of format {RECORD_FORMAT} from napari-inpaint.")
     runs = [*record["earlier"], record]
-    names = dict.fromkeys(hole["method"] for run in runs for hole in run["holes"])
+    holes = (hole for run in runs for hole in run["holes"])
+    names = dict.fromkeys(name for hole in holes for name in methods_of(hole))
     methods = " and ".join(f"{name} ({find_method(name).citation})" for name in names)
     versions = " and ".join(dict.fromkeys(run["version"] for run in runs))
     count = record["pixels_synthetic"]

@@ -80,7 +80,9 @@ class SparseMask:
             mask = mask[tuple(slice(None) if step else slice(1) for step in mask.strides)]
         parts, count = [], 0
         for marked, start in _scan(mask, label):
-            count += int(np.count_nonzero(marked))
+            if not (more := int(np.count_nonzero(marked))):
+                continue
+            count += more
             if check is not None:
                 check(count)
             found = np.unravel_index(np.flatnonzero(marked), marked.shape)

@@ -29,6 +29,13 @@ class Repaired:
     """As `Edit.changed`."""
     history: History
     stages: Mapping[str, Any] = field(default_factory=dict)
+    order: Sequence[int | None] | None = None
+    """For each of the file's axes, the record's, where the two differ. None is one it lacks."""
+
+    def record_axes(self, axes: Sequence[int]) -> list[int]:
+        """Renumber some of the file's axes as the record's."""
+        own = [axis if self.order is None else self.order[axis] for axis in axes]
+        return [axis for axis in own if axis is not None]
 
     @property
     def edit(self) -> Edit:
@@ -36,7 +43,9 @@ class Repaired:
         record = self.history.record
         count = record["pixels_synthetic"]
         note = f"Repaired by napari-inpaint {VERSION}: {count:,} pixels are synthetic."
-        return Edit(self.pixels, self.changed, record["channel_axis"], note)
+        axes = range(self.pixels.ndim)
+        channels = (axis for axis in axes if self.record_axes([axis]) == [record["channel_axis"]])
+        return Edit(self.pixels, self.changed, next(channels, None), note)
 
     def exported(self) -> Export:
         """Return the image and its pyramid, for another format."""
@@ -91,7 +100,10 @@ def write_images(
         places, orders, earlier = list(range(len(repaired))), [one.order for one in arranged], {}
     entries = [
         records.entry_for(
-            one.history, one.original, one.series.number, {"image": place, "order": list(order)}
+            one.history,
+            one.original,
+            one.series.number,
+            {"image": place, "order": one.record_axes(order)},
         )
         for one, place, order in zip(repaired, places, orders, strict=True)
     ]

@@ -1,6 +1,7 @@
 """Settings files, which the widget saves and the command reads."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ class SavedSettings(Settings):
     """`axes`, `channel_axis` and `plane` hold for images with this many axes only."""
     plane: dict[int, int] = field(default_factory=dict)
     """The one index to fill along some of the mask's axes."""
+    mask_axes: Sequence[int] | None = field(default=None, repr=False)
+    """In place of `axes`, for wherever a file has its channels: the axes filled, without those."""
 
 
 def read_json(path: Path, kind: str, known_format: int) -> dict[str, Any]:
@@ -50,9 +53,12 @@ def write_json(path: Path, contents: dict[str, Any], indent: int | None = None) 
         partial.write_text(json.dumps(contents, indent=indent) + "\n", encoding="utf-8")
 
 
-def save_settings(path: Path, settings: SavedSettings) -> None:
-    """Write a settings file."""
-    write_json(path, {"format": SETTINGS_FORMAT, **asdict(settings)}, indent=2)
+def save_settings(path: Path, settings: SavedSettings, left_out: str = "") -> None:
+    """Write a settings file, with words on what it does not reproduce."""
+    contents = {"format": SETTINGS_FORMAT, **asdict(settings)}
+    if settings.mask_axes is None:
+        del contents["mask_axes"]
+    write_json(path, contents | ({"leaves_out": left_out} if left_out else {}), indent=2)
 
 
 def load_settings(path: Path) -> SavedSettings:
@@ -62,6 +68,7 @@ def load_settings(path: Path) -> SavedSettings:
         [f.name for f in fields(SavedSettings)],
     )
     del contents["format"]
+    contents.pop("leaves_out", None)
     try:
         if unknown := [name for name in contents if name not in names]:
             raise InpaintError(
@@ -74,6 +81,10 @@ def load_settings(path: Path) -> SavedSettings:
         settings = SavedSettings(**contents)
         for name in ("grow", "seed", "label"):
             check_count(getattr(settings, name), name)
+        if not isinstance(settings.mask_axes, list | None):
+            raise InpaintError("mask_axes must be a list of axes.")
+        for axis in settings.mask_axes or ():
+            check_count(axis, "each of mask_axes")
         parse(find_method(settings.method).options, settings.options, settings.method)
     except ValueError as error:
         raise InpaintError(f"{path}: {error}") from error

@@ -13,14 +13,24 @@ from napari_inpaint.errors import InpaintError
 T = TypeVar("T")
 
 
-def option(default: T, help: str, low: float | None = None, high: float | None = None) -> T:
-    """Declare a field of an options dataclass. Numbers need `low` and `high`."""
-    return dataclasses.field(default=default, metadata={"help": help, "low": low, "high": high})
+def option(
+    default: T, help: str, low: float | None = None, high: float | None = None, unset: str = ""
+) -> T:
+    """Declare a field of an options dataclass. Numbers need `low` and `high`.
+
+    `unset` is a word or two for what 0 means, if that is not a number like any other.
+    """
+    about = {"help": help, "low": low, "high": high, "unset": unset}
+    return dataclasses.field(default=default, metadata=about)
 
 
-def path_option(default: str, help: str, picker: Literal["file", "folder"]) -> str:
-    """Declare a field that holds a path, or one of a few words. None stands for the default."""
-    return dataclasses.field(default=default, metadata={"help": help, "picker": picker})
+def path_option(default: str, help: str, picker: Literal["file", "folder"], unset: str) -> str:
+    """Declare a field that holds a path, or one of a few words. None stands for the default.
+
+    `unset` is a word or two for what an empty one means.
+    """
+    about = {"help": help, "picker": picker, "unset": unset}
+    return dataclasses.field(default=default, metadata=about)
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class Option:
     low: float | None = None
     high: float | None = None
     picker: str | None = None
+    unset: str = ""
 
     @property
     def allowed(self) -> str:

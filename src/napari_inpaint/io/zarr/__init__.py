@@ -1,8 +1,8 @@
 """OME-Zarr 0.4 and 0.5, and plain Zarr arrays."""
 
 from napari_inpaint.io.formats import Format
-from napari_inpaint.io.zarr.reading import ENDINGS, is_node, open_store
+from napari_inpaint.io.zarr.reading import ENDINGS, MARKS, is_node, open_store
 from napari_inpaint.io.zarr.writing import arrange, write
 
-__all__ = ["FORMATS", "is_node"]
+__all__ = ["FORMATS", "MARKS", "is_node"]
 FORMATS = (Format("OME-Zarr", ENDINGS, open_store, write, arrange, holds_several=ENDINGS),)

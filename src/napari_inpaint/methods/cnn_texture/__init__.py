@@ -17,10 +17,18 @@ class CnnTextureOptions(VggOptions):
         "default", "The default refines a texto fill. The paper starts from the mean colour."
     )
     iterations: int = option(
-        0, "Most L-BFGS steps for each patch. 0 takes the preset's: 8, or 100 for paper.", 0, 5000
+        0,
+        "Most L-BFGS steps for each patch. 0 takes the preset's: 8, or 100 for paper.",
+        0,
+        5000,
+        "as the preset",
     )
     poolings: int = option(
-        0, "How often the global branch halves the image (Q). 0 chooses by the hole's size.", 0, 6
+        0,
+        "How often the global branch halves the image (Q). 0 chooses by the hole's size.",
+        0,
+        6,
+        "by the hole",
     )
     global_weight: float = option(0.05, "The global branch's weight in the fine stage.", 0, 1)
     texture: Literal["regular", "stochastic"] = option(

@@ -22,13 +22,18 @@ class NeuralPatchOptions(VggOptions):
         "The first guess: texto, self (train a network on this image), or a checkpoint from "
         "train-content. The paper preset needs a network, and reads texto as self.",
         "file",
+        "texto, self or a file",
     )
     alpha: float = option(
         1.0, "The texture term's weight. Lower keeps structure; higher adds detail.", 0, 1000
     )
     content_weight: float = option(1.0, "The content term's weight. 0 leaves it out.", 0, 1)
     iterations: int = option(
-        0, "L-BFGS steps at each level. 0 takes the preset's: 6, or 50 for paper.", 0, 5000
+        0,
+        "L-BFGS steps at each level. 0 takes the preset's: 6, or 50 for paper.",
+        0,
+        5000,
+        "as the preset",
     )
     training_steps: int = option(200, "How long content=self trains.", 1, 100_000)
 

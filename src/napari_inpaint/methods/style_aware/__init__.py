@@ -20,15 +20,20 @@ class StyleAwareOptions(VggOptions):
         "",
         "A folder of pictures to borrow from, or an index of one. If empty: this image.",
         "folder",
+        "this image",
     )
     embeddings: str = path_option(
-        "", "A checkpoint from train-embeddings. An index brings its own.", "file"
+        "", "A checkpoint from train-embeddings. An index brings its own.", "file", "untrained"
     )
     terms: Literal["baseline", "structure", "style", "stylisation"] = option(
         "stylisation", "The last of the method's four parts to use. Each adds to those before it."
     )
     iterations: int = option(
-        0, "Adam steps of stylisation. 0 takes the preset's: 6, or 50 for paper.", 0, 5000
+        0,
+        "Adam steps of stylisation. 0 takes the preset's: 6, or 50 for paper.",
+        0,
+        5000,
+        "as the preset",
     )
 
 

@@ -1,0 +1,63 @@
+"""Compare a mask with the holes that are filled, to find what is to be done."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from napari_inpaint.engine.request import Layout
+from napari_inpaint.engine.sparse import Array, SparseMask
+from napari_inpaint.repair.holes import Holes, Part
+from napari_inpaint.repair.pixels import NO_PIXELS, among, components, covered, places_of, union
+
+
+def erasures(holes: Holes, mask: object, marked: SparseMask) -> list[tuple[Part, Array]]:
+    """Return, for each part, the holes of which a mask has lost some, and what is left of them."""
+
+    @cache
+    def united(axis: int | None) -> SparseMask:
+        return marked.without_axis(axis).with_axis(axis)
+
+    found = []
+    for part in holes.parts:
+        order, is_left = part.fill.order, np.ones(len(part.fill.mark_holes), bool)
+        if order.mask is mask:
+            axis = part.fill.layout.channel_axis if order.spans_channels else None
+            is_left = covered(order.marks, holes.shape, united(axis))
+        hurt = part.with_any(~is_left)
+        found.append((hurt, order.marks[is_left & hurt.chosen[part.fill.mark_holes]]))
+    return found
+
+
+def unseen(wanted: Array, holes: Holes, layout: Layout) -> Array:
+    """Return the wanted pixels at whose place no channel has been filled."""
+    seen = union([places_of(holes.marks, layout.shape, layout.channel_axis)])
+    return np.asarray(wanted[~among(places_of(wanted, layout.shape, layout.channel_axis), seen)])
+
+
+def to_refill(
+    wanted: Array, holes: Holes, current: Part | None, is_picked: bool, layout: Layout
+) -> Array:
+    """Return the wanted pixels to fill when none is new: as a rule, those of the current holes.
+
+    If those are out of view, or filled in other channels only, it is whatever the user now means.
+    """
+    shape, axis = layout.shape, layout.channel_axis
+    places = union([places_of(NO_PIXELS if current is None else current.marks, shape, axis)])
+    own = wanted[among(places_of(wanted, shape, axis), places)]
+    if not len(own):
+        return wanted
+    if not is_picked and not among(own, holes.marks).all():
+        return np.asarray(wanted[~among(wanted, holes.marks)])
+    return np.asarray(own)
+
+
+def whole_holes(seeds: Array, pixels: Array, parts: Sequence[Part], layout: Layout) -> Array:
+    """Return the pixels that are joined to seeds, by touching or by having been one hole."""
+    groups = components(pixels, layout.shape, layout.axes)
+
+    def joined(some: Array) -> Array:
+        return np.asarray(pixels[np.isin(groups, groups[among(pixels, some)])])
+
+    first = joined(seeds)
+    return joined(union([first, *(part.touching(first).marks for part in parts)]))

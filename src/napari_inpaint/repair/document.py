@@ -1,0 +1,227 @@
+"""The repair of one image, and its history."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import Any, Protocol
+
+import numpy as np
+
+from napari_inpaint.engine.plan import Recipe
+from napari_inpaint.engine.record import History
+from napari_inpaint.engine.sparse import Array, SparseMask
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.repair import changes
+from napari_inpaint.repair.fill import Order, Report, run_order
+from napari_inpaint.repair.holes import Holes, Part
+from napari_inpaint.repair.pixels import union
+from napari_inpaint.repair.request import Request
+
+
+class Stroke(Protocol):
+    """A change that has been made to a mask."""
+
+    def undo(self) -> None:
+        """Take it back."""
+
+    def redo(self) -> None:
+        """Make it again."""
+
+
+class NothingMarkedError(InpaintError):
+    """There is nothing to fill, and nothing to give back."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """The outcome of an action, which is not yet part of the repair."""
+
+    holes: Holes
+    added: Part | None
+    restored: int
+    """The number of holes that have their original pixels again."""
+    is_redrawn: bool = False
+    strokes: int | None = None
+    """How many of the strokes just before it belong to it, if not all."""
+
+
+@dataclass(frozen=True)
+class _Step:
+    before: tuple[Part, ...]
+    after: tuple[Part, ...]
+    strokes: Sequence[Stroke]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A repair as it stood at one moment. Its actions change nothing, and run in any thread."""
+
+    original: Any
+    holes: Holes
+    current: Part | None
+    is_picked: bool
+    position: int
+    """The length of the history."""
+    learnable: Callable[[SparseMask | None], Any]
+    """Turns a request's source into `inpaint`'s."""
+
+    def _run(self, order: Order, kept: Holes, marked: Array, report: Report) -> Holes:
+        """Lay a new fill over some holes, dropping those that it replaces."""
+        wider = [p.pixels for p in kept.parts if p.fill.order.settings.grow > order.settings.grow]
+        others = union([marked, kept.marks, *wider])
+        fill = run_order(self.original, order, others, self.learnable(order.source), report)
+        parts = [part.outside(order.marks) for part in kept.parts]
+        return kept.with_parts([*parts, Part.whole(fill)])
+
+    def inpaint(self, request: Request, report: Report, only_new: bool = False) -> Change | None:
+        """Fill what is new or changed in a mask, and give back what is erased from it.
+
+        With neither, refill the current holes, or for `only_new` do nothing.
+        """
+        layout = Recipe.of(request.settings, self.holes.shape).layout
+        erased = changes.erasures(self.holes, request.mask, request.marked)
+        pairs = zip(self.holes.parts, erased, strict=True)
+        kept = self.holes.with_parts(part.without(hurt) for part, (hurt, _) in pairs)
+        left = union(rest for _, rest in erased)
+        restored = sum(hurt.without(hurt.touching(rest)).count for hurt, rest in erased)
+        wanted = request.wanted(layout)
+        seeds = union([changes.unseen(wanted, kept, layout), left])
+        if not len(seeds):
+            if restored:
+                return Change(kept, None, restored)
+            if only_new:
+                return None
+            if not len(wanted):
+                raise NothingMarkedError("Nothing is marked: paint over the damage first.")
+            seeds = changes.to_refill(wanted, kept, self.current, self.is_picked, layout)
+        marks = changes.whole_holes(seeds, union([wanted, left]), kept.parts, layout)
+        spans_channels = request.channels is None
+        order = Order(marks, request.settings, request.source, request.mask, spans_channels)
+        holes = self._run(order, kept, request.damaged(layout), report)
+        return Change(holes, holes.parts[-1], restored)
+
+    def _required(self) -> Part:
+        if self.current is None:
+            raise InpaintError("There is no hole yet: paint over the damage, and press Inpaint.")
+        return self.current
+
+    def redraw(self, report: Report) -> Change:
+        """Fill the current holes again as they were filled, but with the next seed."""
+        current = self._required()
+        old = current.fill.order
+        settings = replace(old.settings, seed=old.settings.seed + 1)
+        order = replace(old, marks=current.marks, settings=settings)
+        holes = self._run(order, self.holes, current.fill.context, report)
+        return Change(holes, holes.parts[-1], 0, is_redrawn=True, strokes=0)
+
+    def restore(self, marked: SparseMask | None = None) -> Change:
+        """Give the current holes their pixels back.
+
+        If the last stroke erased them from a mask, which is now `marked`, any other hole that it
+        erased goes too.
+        """
+        current = self._required()
+        parts = [part.without(current) for part in self.holes.parts]
+        if marked is not None:
+            erased = changes.erasures(self.holes, current.fill.order.mask, marked)
+            gone = [hurt.without(hurt.touching(rest)) for hurt, rest in erased]
+            parts = [part.without(lost) for part, lost in zip(parts, gone, strict=True)]
+        holes = self.holes.with_parts(parts)
+        return Change(holes, None, len(self.holes) - len(holes), strokes=int(marked is not None))
+
+
+def _opaque_source(image: Any, source: SparseMask | None) -> Any:
+    opaque = image[..., 3] != 0
+    return opaque if source is None else opaque & np.asarray(source)
+
+
+class Repair:
+    """An original that is never changed, its holes, and the steps that led to them.
+
+    A step holds the strokes that came before it, so that undoing a fill takes them back too.
+    Until then, each stroke is undone on its own.
+    """
+
+    def __init__(self, original: Any, earlier: History | None = None, alpha: bool = False) -> None:
+        self.original, self.has_alpha = original, alpha
+        self.holes = Holes(tuple(original.shape), np.dtype(original.dtype), earlier)
+        self._picked: Part | None = None
+        self.is_untouched = True
+        """Whether nothing was ever filled."""
+        self._done: list[_Step | Stroke] = []
+        self._undone: list[_Step | Stroke] = []
+
+    @property
+    def picked(self) -> Part | None:
+        """The one hole that the user has chosen, if any."""
+        return self._picked
+
+    def pick(self, hole: Part | None) -> None:
+        """Make a hole the current one, or for None those that were filled last."""
+        self._picked = hole
+
+    @property
+    def current(self) -> Part | None:
+        """The holes that an action with no new marks is for."""
+        return self._picked or next(reversed(self.holes.parts), None)
+
+    @property
+    def has_strokes(self) -> bool:
+        """Whether the mask has changed since the last step."""
+        return bool(self._done) and not isinstance(self._done[-1], _Step)
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether there is a stroke or a step to take back."""
+        return bool(self._done)
+
+    @property
+    def can_redo(self) -> bool:
+        """Whether something has been undone, and nothing done since."""
+        return bool(self._undone)
+
+    def learnable(self, source: SparseMask | None) -> Any:
+        """Return where texture may be learnt from, which is never a transparent pixel."""
+        return _opaque_source(self.original, source) if self.has_alpha else source
+
+    def draft(self) -> Draft:
+        """Return the repair as it stands, to work on."""
+        state = self.holes, self.current, self._picked is not None, len(self._done)
+        return Draft(self.original, *state, self.learnable)
+
+    def note(self, stroke: Stroke) -> None:
+        """Add a change of the mask to the history."""
+        self._done.append(stroke)
+        self._undone.clear()
+
+    def commit(self, draft: Draft, change: Change) -> None:
+        """Make a change a step. Strokes that were made since its draft stay outside it."""
+        if draft.holes is not self.holes:
+            raise InpaintError("The repair has changed in the meantime: try again.")
+        before = reversed(self._done[: draft.position])
+        strokes: list[Any] = list(takewhile(lambda one: not isinstance(one, _Step), before))
+        own = strokes[: change.strokes][::-1]
+        step = _Step(self.holes.parts, change.holes.parts, own)
+        self._done[draft.position - len(own) : draft.position] = [step]
+        self._undone.clear()
+        self.is_untouched = False
+        stays_picked = draft.is_picked and change.added is not None and change.added.count == 1
+        self.holes, self._picked = change.holes, change.added if stays_picked else None
+
+    def undo(self) -> None:
+        """Take back the last stroke or step."""
+        if self._done:
+            self._undone.append(last := self._done.pop())
+            for stroke in reversed(last.strokes) if isinstance(last, _Step) else [last]:
+                stroke.undo()
+            if isinstance(last, _Step):
+                self.holes, self._picked = self.holes.with_parts(last.before), None
+
+    def redo(self) -> None:
+        """Make again what was last taken back."""
+        if self._undone:
+            self._done.append(last := self._undone.pop())
+            for stroke in last.strokes if isinstance(last, _Step) else [last]:
+                stroke.redo()
+            if isinstance(last, _Step):
+                self.holes, self._picked = self.holes.with_parts(last.after), None

@@ -1,0 +1,253 @@
+"""Fill some pixels of an image, and keep what came of it hole by hole."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from napari_inpaint.engine.crops import Job
+from napari_inpaint.engine.holes import CELL
+from napari_inpaint.engine.plan import Plan, Recipe, Settings, make_plan
+from napari_inpaint.engine.record import describe_run
+from napari_inpaint.engine.request import Layout
+from napari_inpaint.engine.result import Filled, Progress
+from napari_inpaint.engine.run import Runner
+from napari_inpaint.engine.sparse import Array, SparseMask, group_by, is_lazy
+from napari_inpaint.engine.stages import stage_dtype
+from napari_inpaint.repair.pixels import (
+    NO_PIXELS,
+    Values,
+    among,
+    as_mask,
+    components,
+    coordinate,
+    corners_of,
+    covered,
+    flattened,
+    places_of,
+    strides_of,
+    union,
+)
+
+NEIGHBOURHOOD = 64
+"""The side of the cells in which other damage is looked for around a crop."""
+PREVIEW_SECONDS = 0.7
+OWN_SETTINGS = ("method", "options", "seed", "grow", "channel_axis", "axes", "source")
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A stage of a fill that is still running."""
+
+    stage: str
+    values: Values
+
+
+Report = Callable[[Progress | Preview], object]
+
+
+@dataclass(frozen=True)
+class Order:
+    """Pixels to fill, and how."""
+
+    marks: Array
+    settings: Settings
+    source: SparseMask | None
+    mask: object
+    """As `Request.mask`."""
+    spans_channels: bool
+    """Whether a mark in any channel counted for all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fill:
+    """The holes of one run. A hole is a group of grown pixels that touch.
+
+    Its values are those of `inpaint(original, context)`, so no fill learns from an invented pixel.
+    """
+
+    order: Order
+    layout: Layout
+    context: Array
+    """The marks, and all other damage that the method would have seen."""
+    mark_holes: Array
+    """The number of each mark's hole."""
+    filled: Values
+    pixel_holes: Array
+    stages: dict[str, Array]
+    """For each filled pixel. NaN where its method has no such stage."""
+    produced: frozenset[str]
+    corners: Array
+    """(holes, 2, axes): each hole's first and last index along all of the image's axes."""
+    entries: list[dict[str, Any]]
+    """Each hole's entry in the record."""
+    run: dict[str, Any]
+    """The record's description of the run."""
+
+
+def mask_for_inpaint(pixels: Array, layout: Layout) -> SparseMask:
+    """Return pixels as the smallest mask that `inpaint` takes for them."""
+    axis = layout.channel_axis
+    mask = as_mask(pixels, layout.shape, (axis, *layout.plane_axes))
+    return mask.without_axis(axis) if axis is not None and mask.shape[axis] == 1 else mask
+
+
+def _pixels_of(job: Job, layout: Layout) -> Array:
+    """Return a job's flat indices, (channels, pixels)."""
+    strides = strides_of(layout.shape)
+    plane = strides[list(layout.plane_axes)] @ np.array(job.plane, int)
+    places = plane + strides[list(layout.axes)] @ job.hole.points
+    step = 0 if layout.channel_axis is None else strides[layout.channel_axis]
+    return np.asarray(step * np.array(job.channels or range(layout.channels))[:, None] + places)
+
+
+def _near(others: Array, jobs: Sequence[Job], recipe: Recipe) -> Array:
+    """Tell which pixels could lie in a job's crop once grown, or be grouped with what does."""
+    layout, cells = recipe.layout, set()
+    reach = recipe.grow + 2 * CELL[len(layout.axes)]
+    for job in jobs:
+        low = np.maximum(job.start - reach, 0) // NEIGHBOURHOOD
+        high = np.minimum(job.start + job.shape + reach, layout.space) // NEIGHBOURHOOD
+        cells |= {(*job.plane, *cell) for cell in product(*map(range, low, high + 1))}
+    lines = [coordinate(others, layout.shape, axis) for axis in layout.plane_axes]
+    lines += [coordinate(others, layout.shape, axis) // NEIGHBOURHOOD for axis in layout.axes]
+    strides = strides_of([layout.shape[axis] + 1 for axis in (*layout.plane_axes, *layout.axes)])
+    return among(strides @ lines, np.sort(np.array(list(cells)) @ strides))
+
+
+def _planned(original: Any, order: Order, others: Array, source: Any) -> tuple[Plan, Array, Array]:
+    """Return the jobs that fill an order, the mask that they come from, and the grown marks."""
+    layout = Recipe.of(order.settings, original.shape).layout
+    context = order.marks
+    plan = make_plan(original, mask_for_inpaint(context, layout), source, order.settings)
+    pixels, taken = flattened(plan.marks, layout.shape), NO_PIXELS
+    others = others[~among(others, context)]
+    if order.source is not None:  # texture may then be learnt from far away
+        allowed = order.source.with_axes(len(layout.mask_shape)).with_axis(layout.channel_axis)
+        taken = others[covered(others, layout.shape, allowed)]
+    while len(others):
+        jobs = [job for batch in plan.batches for job in batch]
+        is_near = _near(others, jobs, plan.recipe) | among(others, taken)
+        if not is_near.any():
+            break
+        context, others = union([context, others[is_near]]), others[~is_near]
+        plan = make_plan(original, mask_for_inpaint(context, layout), source, order.settings)
+        needed = [
+            batch
+            for batch in plan.batches
+            if any(among(_pixels_of(job, layout), pixels).any() for job in batch)
+        ]
+        plan = replace(plan, batches=needed)
+    return plan, context, pixels
+
+
+def _with_previews(report: Report, plan: Plan, pixels: Array) -> Callable[[Progress], None]:
+    """Pass progress on, and now and then a stage. A quick fill gives none."""
+    last = monotonic()
+
+    def on_progress(event: Progress) -> None:
+        nonlocal last
+        report(replace(event, data=None))
+        is_picture = event.data is not None and event.data.kind == "image"
+        if is_picture and not is_lazy(plan.image) and monotonic() - last > PREVIEW_SECONDS:
+            report(Preview(event.stage, Values.read(event.data, pixels)))
+            last = monotonic()
+
+    return on_progress
+
+
+def _merged_notes(jobs: Sequence[Filled], sizes: Sequence[int]) -> dict[str, Any]:
+    """Join the notes of the jobs that filled parts of one hole."""
+    notes: dict[str, Any] = {}
+    shares = Counter[str]()
+    for one, size in zip(jobs, sizes, strict=True):
+        shares[one.notes["method"]] += size
+        for key, note in one.notes.items():
+            notes[key] = notes.get(key, []) + note if isinstance(note, list) else note
+    methods = [name for name, _ in shares.most_common()]
+    return notes | {"method": methods[0]} | ({"methods": methods} if len(methods) > 1 else {})
+
+
+def _notes_by_hole(holes: Array, jobs: Array, filled: Sequence[Filled]) -> list[dict[str, Any]]:
+    pairs, sizes = np.unique(holes * len(filled) + jobs, return_counts=True)
+    return [
+        _merged_notes([filled[n] for n in pairs[some] % len(filled)], sizes[some].tolist())
+        for some in group_by(pairs // len(filled))
+    ]
+
+
+def _channels_by_hole(pixels: Array, holes: Array, layout: Layout) -> dict[int, dict[str, Any]]:
+    """Return the record's `channels` for the holes that lack some."""
+    if layout.channel_axis is None:
+        return {}
+    channels = coordinate(pixels, layout.shape, layout.channel_axis)
+    found = defaultdict(list)
+    for pair in union([holes * layout.channels + channels]).tolist():
+        found[pair // layout.channels].append(pair % layout.channels)
+    return {hole: {"channels": own} for hole, own in found.items() if len(own) < layout.channels}
+
+
+def _gathered(
+    filled: Sequence[Filled], pixels: Array, layout: Layout, dtype: np.dtype[Any]
+) -> tuple[Array, dict[str, Array], Array]:
+    """Return each pixel's value, its stages, and the number of its job."""
+    values, jobs = np.empty(len(pixels), dtype), np.empty(len(pixels), int)
+    names = {name for one in filled for name in one.stages}
+    stages = {name: np.full(len(pixels), np.nan, stage_dtype(dtype)) for name in names}
+    for number, one in enumerate(filled):
+        own = _pixels_of(one.job, layout)
+        is_wanted = among(own, pixels)
+        where = pixels.searchsorted(own[is_wanted])
+        values[where], jobs[where] = one.values[is_wanted], number
+        for name, stage in one.stages.items():
+            stages[name][where] = stage[is_wanted]
+    return values, stages, jobs
+
+
+def run_order(original: Any, order: Order, others: Array, source: Any, report: Report) -> Fill:
+    """Fill an order's marks. `others` are damaged too, and so are no evidence."""
+    plan, context, pixels = _planned(original, order, others, source)
+    layout, shape = plan.recipe.layout, plan.recipe.layout.shape
+    runner = Runner(plan, _with_previews(report, plan, pixels), wants_stages=True)
+    filled = runner.fill()
+    values, stages, jobs = _gathered(filled, pixels, layout, np.dtype(original.dtype))
+
+    places = union([places_of(pixels, shape, layout.channel_axis)])
+    place_holes = components(places, shape, layout.axes).astype(int)
+    holes = place_holes[places.searchsorted(places_of(pixels, shape, layout.channel_axis))]
+    corners, sizes = corners_of(pixels, holes, shape), np.bincount(place_holes).tolist()
+    channels = _channels_by_hole(pixels, holes, layout)
+
+    run = describe_run(plan.recipe, runner.device, filled, plan.has_source)
+    settings = {name: run[name] for name in OWN_SETTINGS}
+    planes = corners[:, 0, list(layout.plane_axes)].tolist()
+    boxes = (corners[..., list(layout.axes)] + [[0], [1]]).tolist()
+    entries = [
+        {
+            "plane": planes[hole],
+            **channels.get(hole, {}),
+            "start": boxes[hole][0],
+            "stop": boxes[hole][1],
+            "pixels": sizes[hole],
+            **notes,
+            "settings": settings,
+        }
+        for hole, notes in enumerate(_notes_by_hole(holes, jobs, filled))
+    ]
+    return Fill(
+        order=order,
+        layout=layout,
+        context=context,
+        mark_holes=holes[pixels.searchsorted(order.marks)],
+        filled=Values(pixels, values),
+        pixel_holes=holes,
+        stages=stages,
+        produced=frozenset(name for one in filled for name in one.produced),
+        corners=corners,
+        entries=entries,
+        run=run,
+    )

@@ -1,0 +1,169 @@
+"""A repair's filled holes at one moment: their pixels, their order and their record."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from napari_inpaint.engine.record import History, blank_run
+from napari_inpaint.engine.sparse import Array
+from napari_inpaint.engine.stages import stage_dtype
+from napari_inpaint.methods import METHODS
+from napari_inpaint.repair.fill import Fill
+from napari_inpaint.repair.pixels import Values, among, as_mask, union
+
+STAGE_KINDS = {stage.name: stage.kind for method in METHODS.values() for stage in method.stages}
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some holes of one fill."""
+
+    fill: Fill
+    chosen: Array
+    """A bool for each of the fill's holes."""
+
+    @classmethod
+    def whole(cls, fill: Fill) -> "Part":
+        """Take all of a fill's holes."""
+        return cls(fill, np.ones(len(fill.entries), bool))
+
+    @property
+    def count(self) -> int:
+        """The number of holes."""
+        return int(np.count_nonzero(self.chosen))
+
+    @property
+    def marks(self) -> Array:
+        """The pixels that the mask marked."""
+        return np.asarray(self.fill.order.marks[self.chosen[self.fill.mark_holes]])
+
+    @property
+    def pixels(self) -> Array:
+        """The pixels that were filled."""
+        return np.asarray(self.fill.filled.pixels[self.chosen[self.fill.pixel_holes]])
+
+    @property
+    def entries(self) -> list[dict[str, Any]]:
+        """The holes' entries in the record."""
+        return list(compress(self.fill.entries, self.chosen.tolist()))
+
+    def values(self, stage: str | None = None) -> Values:
+        """Return the fill or a stage. A hole that lacks it has the fill, or zero, in its place."""
+        values = self.fill.filled.values
+        if stage is not None:
+            instead = values if STAGE_KINDS[stage] == "image" else np.zeros_like(values)
+            own = self.fill.stages.get(stage, np.nan)
+            values = np.where(np.isnan(own), instead.astype(stage_dtype(values.dtype)), own)
+        return Values(self.pixels, values[self.chosen[self.fill.pixel_holes]])
+
+    def with_any(self, flags: Array) -> "Part":
+        """Keep the holes that have any flag, given one for each of the fill's marks."""
+        counts = np.bincount(self.fill.mark_holes[flags], minlength=len(self.chosen))
+        return Part(self.fill, self.chosen & (counts > 0))
+
+    def touching(self, pixels: Array) -> "Part":
+        """Keep the holes that have a mark in a set."""
+        return self.with_any(among(self.fill.order.marks, pixels))
+
+    def outside(self, pixels: Array) -> "Part":
+        """Keep the holes that have a mark outside a set."""
+        kept = self.with_any(~among(self.fill.order.marks, pixels))
+        return self if kept.count == self.count else kept
+
+    def without(self, other: "Part") -> "Part":
+        """Drop another part's holes."""
+        is_untouched = other.fill is not self.fill or not other.count
+        return self if is_untouched else Part(self.fill, self.chosen & ~other.chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class Holes:
+    """The holes of an image, oldest first. Where they overlap, the later is seen."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    earlier: History | None
+    """The fills that the original already holds."""
+    parts: tuple[Part, ...] = ()
+
+    def __len__(self) -> int:
+        return sum(part.count for part in self.parts)
+
+    def with_parts(self, parts: Iterable[Part]) -> "Holes":
+        """Return other holes of the same image."""
+        return Holes(self.shape, self.dtype, self.earlier, tuple(p for p in parts if p.count))
+
+    @cached_property
+    def marks(self) -> Array:
+        """The pixels that the masks marked."""
+        return union(part.marks for part in self.parts)
+
+    @cached_property
+    def filled(self) -> Values:
+        """Every invented pixel, but for the earlier ones."""
+        return Values.layered([part.values() for part in self.parts], self.dtype)
+
+    @property
+    def stages(self) -> list[str]:
+        """The stages that any hole has."""
+        produced = {name for part in self.parts for name in part.fill.produced}
+        return [name for name in STAGE_KINDS if name in produced]
+
+    def stage(self, name: str) -> Values:
+        """Return a stage at every pixel of `filled`."""
+        return Values.layered([part.values(name) for part in self.parts], stage_dtype(self.dtype))
+
+    @cached_property
+    def history(self) -> History:
+        """The record. What it says of the whole is the last fill's; each hole has its own too."""
+        if not self.parts and self.earlier is not None:
+            return self.earlier
+        run = self.parts[-1].fill.run if self.parts else blank_run(self.shape, None)
+        channel_axis = run["channel_axis"]
+        planes = [axis for axis in range(len(self.shape)) if axis not in run["axes"]]
+        marks = as_mask(self.filled.pixels, self.shape, dict.fromkeys([channel_axis, *planes]))
+        entries = [entry for part in self.parts for entry in part.entries]
+        return History.counted(run, entries, marks, self.earlier)
+
+    @cached_property
+    def _tour(self) -> list[tuple[Part, int]]:
+        """Each hole as a part and its number there: plane by plane, from the top."""
+
+        def place(hole: tuple[Part, int]) -> tuple[list[int], ...]:
+            entry = hole[0].fill.entries[hole[1]]
+            return entry["plane"], entry["start"], entry.get("channels", [])
+
+        holes = [(part, n) for part in self.parts for n in np.flatnonzero(part.chosen).tolist()]
+        return sorted(holes, key=place)
+
+    def hole(self, rank: int) -> Part:
+        """Return one hole by its rank in the order of the image."""
+        part, number = self._tour[rank]
+        return Part(part.fill, np.arange(len(part.chosen)) == number)
+
+    def rank(self, hole: Part) -> int:
+        """Invert `hole`."""
+        ranks = (n for n, (p, k) in enumerate(self._tour) if p.fill is hole.fill and hole.chosen[k])
+        return next(ranks)
+
+    def nearest(self, point: Mapping[int, float], slack: Mapping[int, float]) -> Part | None:
+        """Return the hole nearest to a point, if it is within `slack` along each axis given."""
+        axes = list(point)
+        centre, reach = (np.array([given[axis] for axis in axes]) for given in (point, slack))
+        best, found = 1.0, None
+        for part in self.parts:
+            low, high = part.fill.corners[..., axes].transpose(1, 0, 2)
+            is_near = part.chosen & ((low - reach <= centre) & (centre <= high + reach)).all(1)
+            members = is_near[part.fill.pixel_holes]
+            if members.any():
+                points = np.unravel_index(part.fill.filled.pixels[members], self.shape)
+                distances = (np.abs(np.transpose(points)[:, axes] - centre) / reach).max(1)
+                if distances.min() <= best:
+                    best = distances.min()
+                    number = part.fill.pixel_holes[members][distances.argmin()]
+                    found = Part(part.fill, np.arange(len(part.chosen)) == number)
+        return found

@@ -1,0 +1,42 @@
+"""What one press of Inpaint asks for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from napari_inpaint.engine.plan import Settings
+from napari_inpaint.engine.request import Channels, Layout
+from napari_inpaint.engine.sparse import Array, SparseMask
+from napari_inpaint.repair.pixels import flattened, union
+
+
+@dataclass(frozen=True)
+class Request:
+    """A mask as it stands, the part of it to fill, and how. Masks have all the image's axes."""
+
+    settings: Settings
+    marked: SparseMask
+    """All of the mask, whatever its labels."""
+    mask: object = None
+    """Tells one mask from another. A hole is erased only by the mask that it came from."""
+    labelled: SparseMask | None = None
+    """The one label to fill, if not all."""
+    plane: Mapping[int, int] = field(default_factory=dict)
+    """The one index to fill along some axes."""
+    channels: Channels = None
+    source: SparseMask | None = None
+    """As for `inpaint`."""
+
+    def _in_channels(self, marks: SparseMask, layout: Layout) -> Array:
+        shape, axis = layout.shape, layout.channel_axis
+        if self.channels is None or axis is None:
+            return flattened(marks.without_axis(axis).with_axis(axis), shape)
+        return union(flattened(marks.in_plane(shape, {axis: n}), shape) for n in self.channels)
+
+    def damaged(self, layout: Layout) -> Array:
+        """Return the marked pixels of the damaged channels, to be filled now or not."""
+        return self._in_channels(self.marked, layout)
+
+    def wanted(self, layout: Layout) -> Array:
+        """Return those of them within the label and the plane."""
+        marks = self.labelled or self.marked
+        return self._in_channels(marks.in_plane(layout.shape, self.plane), layout)

@@ -1,0 +1,145 @@
+"""What a repair looks like in one layer: the result, a stage, or its synthetic pixels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import prod
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from numpy.typing import DTypeLike
+
+from napari_inpaint.engine.lazy import as_dask
+from napari_inpaint.engine.pyramid import coarser_mask, refresh_levels
+from napari_inpaint.engine.sparse import SparseMask, is_lazy
+from napari_inpaint.engine.stages import stage_dtype
+from napari_inpaint.engine.units import saturate
+from napari_inpaint.repair.arrays import Overlay, Reader, laid_over
+from napari_inpaint.repair.holes import STAGE_KINDS, Holes
+from napari_inpaint.repair.pixels import Values, as_mask, flattened
+
+RESULT, OUTLINE = "inpainted", "synthetic"
+LAZY_SIDE = 2048
+
+
+def is_picture(role: str) -> bool:
+    """Tell a view that stands in for the image from one that is drawn over it."""
+    return role == RESULT or STAGE_KINDS.get(role) == "image"
+
+
+def _ones(mask: SparseMask, shape: Sequence[int]) -> Values:
+    pixels = flattened(mask, shape)
+    return Values(pixels, np.ones(len(pixels), np.uint8))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The pixels of one layer: all of a repair's original, or one channel of it."""
+
+    levels: Sequence[Any]
+    """Finest first."""
+    has_colours: bool
+    channel: int | None
+    """Its index along the original's first axis, if that joins several layers."""
+
+    @property
+    def is_in_memory(self) -> bool:
+        """Whether it is one plain array."""
+        return len(self.levels) == 1 and not is_lazy(self.levels[0])
+
+    def shape(self, level: int = 0) -> tuple[int, ...]:
+        """Return a level's shape without colours."""
+        return tuple(self.levels[level].shape[: -1 if self.has_colours else None])
+
+    def own(self, values: Values) -> Values:
+        """Return this sheet's share of the repair's values."""
+        if self.channel is None:
+            return values
+        size = prod(self.shape())
+        return values.between(self.channel * size, (self.channel + 1) * size)
+
+    def marks(self, marks: SparseMask, own: bool = True) -> SparseMask:
+        """Return marks on the repair as marks on this sheet's `shape`: its `own`, or anyone's."""
+        if self.channel is None:
+            return marks.without_axis(len(self.shape()) if self.has_colours else None)
+        if own and marks.shape[0] > 1:
+            marks = marks.in_plane(marks.shape, {0: self.channel})
+        return marks.without_axis(0)
+
+    def lazy_zeros(self, level: int, dtype: DTypeLike) -> Any:
+        """Return a dask array of a level's `shape`."""
+        shape = self.shape(level)
+        return da.zeros(shape, dtype=dtype, chunks=(*[1] * (len(shape) - 2), LAZY_SIDE, LAZY_SIDE))
+
+    def overlaid_marks(self, marks: SparseMask) -> Overlay:
+        """Return marks as labels, for a sheet in memory."""
+        ones = _ones(marks, self.shape())
+        return Overlay(np.broadcast_to(np.uint8(0), self.shape()), lambda: ones, ones.values.dtype)
+
+    def lazy_marks(self, marks: SparseMask) -> list[Any]:
+        """Return marks as labels on each level. An average would lose thin holes."""
+        levels = []
+        for level in range(len(self.levels)):
+            shape = self.shape(level)
+            marks = coarser_mask(marks, shape) if level else marks.broadcast(shape)
+            levels.append(laid_over(self.lazy_zeros(level, np.uint8), _ones(marks, shape)))
+        return levels
+
+
+class View:
+    """One role of one sheet. Nothing is computed until it is asked for."""
+
+    def __init__(self, holes: Holes, sheet: Sheet, role: str, more: Values | None = None) -> None:
+        self._holes, self._sheet, self._role, self._more = holes, sheet, role, more
+        self.has_colours = sheet.has_colours and is_picture(role)
+        own = np.dtype(sheet.levels[0].dtype)
+        # napari takes float colours to run from 0 to 1, whatever the image's do.
+        self.dtype = own if role == RESULT or self.has_colours else stage_dtype(own)
+        self.dtype = np.dtype(np.uint8) if role == OUTLINE else self.dtype
+        self.read: Reader = cache(self._values)
+
+    def _outline(self) -> SparseMask:
+        return self._sheet.marks(self._holes.history.marks, own=False)
+
+    def _values(self) -> Values:
+        if self._role == OUTLINE:
+            return _ones(self._outline(), self._sheet.shape())
+        whole = self._holes.filled if self._role == RESULT else self._holes.stage(self._role)
+        if self._more is not None:
+            whole = Values.layered([whole, self._more], whole.values.dtype)
+        own = self._sheet.own(whole)
+        if self._sheet.has_colours and not self.has_colours:
+            own = self._without_colours(own)
+        if own.values.dtype == self.dtype:
+            return own
+        return Values(own.pixels, saturate(own.values.astype(float), self.dtype))
+
+    def _without_colours(self, own: Values) -> Values:
+        """Join red, green and blue: spreads by their root mean square, differences by the mean."""
+        places, colours = np.divmod(own.pixels, self._sheet.levels[0].shape[-1])
+        pixels, numbers = np.unique(places[colours < 3], return_inverse=True)
+        power = 2 if STAGE_KINDS[self._role] == "spread" else 1
+        sums = np.bincount(numbers, own.values[colours < 3].astype(float) ** power, len(pixels))
+        return Values(pixels, (sums / 3) ** (1 / power))
+
+    def under(self) -> Any:
+        """Return what is seen outside the holes of a sheet that is in memory."""
+        if is_picture(self._role):
+            return np.asarray(self._sheet.levels[0])
+        return np.broadcast_to(np.zeros((), self.dtype), self._sheet.shape())
+
+    def _lazy_under(self, level: int) -> Any:
+        if is_picture(self._role):
+            return as_dask(self._sheet.levels[level]).astype(self.dtype)
+        return self._sheet.lazy_zeros(level, self.dtype)
+
+    def lazy_levels(self) -> list[Any]:
+        """Return a dask array for each level. This reads the surroundings of the holes."""
+        if self._role == OUTLINE:
+            return self._sheet.lazy_marks(self._outline())
+        finest, *coarser = map(self._lazy_under, range(len(self._sheet.levels)))
+        finest = laid_over(finest, self.read())
+        colours = finest.ndim - 1 if self.has_colours else None
+        changed = as_mask(self.read().pixels, finest.shape).without_axis(colours)
+        return [finest, *(level for level, _ in refresh_levels(finest, changed, coarser, colours))]
