@@ -1,64 +1,87 @@
-"""Take the docs' screenshots in a real window.
+"""Follow the tutorial in a real window, with the mouse, and take the docs' screenshots.
 
-xvfb-run -s "-screen 0 1366x768x24" python scripts/screenshots.py
+xvfb-run -s "-screen 0 1440x900x24" python scripts/screenshots.py
 """
 
-import time
+import sys
+import tempfile
 from pathlib import Path
 
 import napari
 from PIL import Image
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
-IMAGES = Path(__file__).parent.parent / "docs" / "images"
+ROOT = Path(__file__).parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+from window import CONTROL, User, pause  # noqa: E402
 
 
-def settle(done=lambda: True):
-    quiet_until = time.monotonic() + 0.7
-    while not done() or time.monotonic() < quiet_until:
-        QApplication.processEvents()
-        time.sleep(0.01)
+def save(user, name):
+    pause(0.5)
+    picture = Image.fromarray(user.viewer.window.screenshot(flash=False)).convert("RGB")
+    picture.save(ROOT / "docs" / "images" / f"window-{name}.jpg", quality=80)
 
 
-def save(viewer, name):
-    settle()
-    picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
-    picture.save(IMAGES / f"window-{name}.jpg", quality=85)
-
-
-def open_window(sample, widget):
+def open_window(sample, entry):
     viewer = napari.Viewer()
     viewer.open_sample("napari-inpaint", sample)
-    _, panel = viewer.window.add_plugin_dock_widget("napari-inpaint", widget)
-    viewer.window.set_geometry(0, 0, 1366, 730)
-    settle()
+    user = User(viewer, viewer.window.add_plugin_dock_widget("napari-inpaint", entry)[1])
+    user.show_window()
+    return viewer, user.panel, user
+
+
+def tutorial(folder):
+    viewer, panel, user = open_window("stack", "Inpaint")
+    user.click(panel.subject.tools["paint"])
+    mask = viewer.layers["stack mask"]
+    panel.subject.brush_size.setValue(12)
+    user.drag(mask, (57, 43), (75, 108), (92, 172))
+    user.drag(mask, (201, 207))
+    save(user, "before")
+    user.inpaint()
+
+    viewer.dims.set_current_step(0, 3)
+    panel.subject.brush_size.setValue(36)
+    user.drag(mask, (172, 100))
+    panel.fill.method.setCurrentText("texto")
+    user.inpaint()
+    user.click(panel.subject.tools["pan_zoom"])
+    user.drag(mask, (172, 100))
+    user.click(panel.fill.another)
+    user.key(Qt.Key.Key_Z, CONTROL)
+    user.click(panel.holes.next)
     viewer.reset_view()
-    return viewer, panel
+    save(user, "after")
+    for title in ("original", "synthetic pixels", "uncertainty"):
+        user.show(title)
 
-
-def press(panel):
-    panel.run_button.click()
-    settle(panel.run_button.isEnabled)
+    user.save(folder / "repaired.ome.tif")
+    print(user.status)
+    user.delete_all()
+    user.open(folder / "repaired.ome.tif")
+    print(user.status, user.names)
+    user.choose("Copy methods")
+    print(QApplication.clipboard().text())
+    viewer.close()
 
 
 def main():
-    viewer, panel = open_window("histology", "Inpaint")
-    save(viewer, "before")
-    press(panel)
-    press(panel)  # the first run's time is mostly that of loading torch
-    save(viewer, "after")
+    with tempfile.TemporaryDirectory() as folder:
+        tutorial(Path(folder))
+
+    viewer, panel, user = open_window("texture", "Compare methods")
+    user.click(panel.comparing.run_button)
+    save(user, "compare")
     viewer.close()
 
-    viewer, panel = open_window("texture", "Compare methods")
-    press(panel)
-    save(viewer, "compare")
-    viewer.close()
-
-    viewer, panel = open_window("cell", "Find damage")
-    panel.finder.setCurrentText("saturated")
+    viewer, panel, user = open_window("cell", "Find damage")
     viewer.layers.pop()
-    press(panel)
-    save(viewer, "find")
+    viewer.layers[0].data[40::130, 70::110] = 200
+    viewer.layers[0].refresh()
+    panel.finding.finder.setCurrentText("hot pixels")
+    user.click(panel.finding.run_button)
+    save(user, "find")
     viewer.close()
 
 

@@ -2,8 +2,6 @@ import os
 
 import pytest
 import torch
-from npe2 import PluginManifest
-from qtpy.QtCore import Qt
 from vgg16 import vgg16_file
 
 from napari_inpaint.methods import METHODS
@@ -44,28 +42,3 @@ def real_weights(monkeypatch, private_caches, vgg_file):
 @pytest.fixture(scope="session")
 def vgg():
     return load_vgg(vgg16_file(), torch.device("cpu"), torch.float32)
-
-
-@pytest.fixture
-def viewer(make_napari_viewer):
-    return make_napari_viewer()
-
-
-@pytest.fixture
-def panel(viewer, npe2pm):
-    npe2pm.register(PluginManifest.from_distribution("napari-inpaint"))
-    return viewer.window.add_plugin_dock_widget("napari-inpaint", "Inpaint")[1]
-
-
-@pytest.fixture
-def finish(qtbot, panel):
-    return lambda: qtbot.waitUntil(panel.run_button.isEnabled, timeout=120_000)
-
-
-@pytest.fixture
-def run(qtbot, panel, finish):
-    def click_and_wait():
-        qtbot.mouseClick(panel.run_button, Qt.MouseButton.LeftButton)
-        finish()
-
-    return click_and_wait

@@ -6,13 +6,19 @@ contributions:
   commands:
     - id: napari-inpaint.inpaint
       title: Inpaint
-      python_name: napari_inpaint.widgets.inpaint_widget:InpaintWidget
+      python_name: napari_inpaint.widgets.entries:InpaintWidget
     - id: napari-inpaint.find_damage
       title: Find damage
-      python_name: napari_inpaint.widgets.find_widget:FindDamageWidget
+      python_name: napari_inpaint.widgets.entries:FindDamageWidget
     - id: napari-inpaint.compare
       title: Compare methods
-      python_name: napari_inpaint.widgets.compare_widget:CompareWidget
+      python_name: napari_inpaint.widgets.entries:CompareWidget
+    - id: napari-inpaint.read
+      title: Open a repaired image by its record
+      python_name: napari_inpaint.widgets.reader:get_reader
+    - id: napari-inpaint.write
+      title: Save an image with its calibration and record
+      python_name: napari_inpaint.widgets.saving:write_layers
     - id: napari-inpaint.sample_texture
       title: Damaged texture
       python_name: napari_inpaint.widgets.sample_data:texture
@@ -25,6 +31,9 @@ contributions:
     - id: napari-inpaint.sample_sky
       title: Damaged sky
       python_name: napari_inpaint.widgets.sample_data:sky
+    - id: napari-inpaint.sample_stack
+      title: Damaged stack
+      python_name: napari_inpaint.widgets.sample_data:stack
   widgets:
     - command: napari-inpaint.inpaint
       display_name: Inpaint
@@ -32,6 +41,14 @@ contributions:
       display_name: Find damage
     - command: napari-inpaint.compare
       display_name: Compare methods
+  readers:
+    - command: napari-inpaint.read
+      filename_patterns: ["*.inpaint.json"]
+  writers:
+    - command: napari-inpaint.write
+      display_name: with calibration and record
+      layer_types: ["image+"]
+      filename_extensions: [.ome.tif, .tif, .tiff, .ome.zarr, .png, .fits, .mrc, .npy]
   menus:
     napari/layers/filter:
       - command: napari-inpaint.inpaint
@@ -48,3 +65,6 @@ contributions:
     - key: sky
       display_name: Damaged sky
       command: napari-inpaint.sample_sky
+    - key: stack
+      display_name: Damaged stack
+      command: napari-inpaint.sample_stack

@@ -1,4 +1,4 @@
-"""Damaged copies of images that ship inside scikit-image."""
+"""Damaged copies of images that ship inside scikit-image, and a generated stack."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage as ndi
+from scipy.spatial import KDTree
 
 SAMPLES = {
     "texture": "gravel",
@@ -14,11 +15,14 @@ SAMPLES = {
     "sky": "hubble_deep_field",
 }
 SCRATCH, DUST, BUBBLE = 1, 2, 3
+STACK = "stack"
+STACK_CHANNELS = {"nuclei": "blue", "membranes": "green", "vesicles": "magenta"}
+STACK_MICROMETRES = (0.8, 0.3, 0.3)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A damaged 8-bit image, and labels over its scratch, dust and bubble."""
+    """A damaged image, and labels over its scratch, dust and bubble."""
 
     name: str
     image: NDArray[Any]
@@ -27,13 +31,46 @@ class Sample:
     @property
     def channel_axis(self) -> int | None:
         """The axis of colours, if there is one."""
-        return -1 if self.image.ndim == 3 else None
+        return -1 if self.image.ndim > self.labels.ndim else None
 
 
 def _distance_to(points: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     elsewhere = np.ones(shape, bool)
     elsewhere[tuple((points * shape).astype(int).T)] = False
     return np.asarray(ndi.distance_transform_edt(elsewhere))
+
+
+def _tissue(shape: tuple[int, int, int]) -> NDArray[Any]:
+    """Return the photon counts of packed cells, as (slices, rows, columns, channels)."""
+    rng = np.random.default_rng(1)
+
+    def field(sigma: float) -> NDArray[Any]:
+        values = ndi.gaussian_filter(rng.normal(size=shape), (2, sigma, sigma), mode="wrap")
+        return np.asarray(values / values.std())
+
+    grid = np.mgrid[-20 : shape[1] + 40 : 44, -20 : shape[2] + 40 : 44].reshape(2, -1).T
+    places = np.stack([np.indices(shape)[axis] + 3 * field(14) for axis in (1, 2)], -1)
+    distances = KDTree(grid + rng.uniform(-13, 13, grid.shape)).query(places, 2)[0]
+    nearest, second = distances[..., 0], distances[..., 1]
+    in_nucleus = 1 / (1 + np.exp(nearest - 9))
+    nuclei = in_nucleus * (150 + 25 * field(1.2))
+    membranes = np.exp(-np.square((second - nearest) / 3)) * (120 + 20 * field(3))
+    vesicles = 90 * np.maximum(field(1.3) - 1.2, 0) * (1 - in_nucleus)
+    dose = np.stack([nuclei, membranes, vesicles], -1).clip(0) + 12
+    return np.asarray(rng.poisson(dose), np.uint16)
+
+
+def load_stack() -> Sample:
+    """Generate a stack of three channels, with a scratch and dust in one slice and a bubble."""
+    image = _tissue((5, 288, 288))
+    shape, labels = image.shape[1:3], np.zeros(image.shape[:3], np.uint8)
+    scratch = _distance_to(np.linspace((0.2, 0.15), (0.32, 0.6), 500), shape)
+    dust, bubble = (_distance_to(np.array([place]), shape) for place in ((0.7, 0.72), (0.6, 0.35)))
+    image[2, (scratch < 1.5) | (dust < 3.5)] = 220
+    image[3, bubble < 13] //= 6
+    image[3, np.abs(bubble - 13) < 1.5] = 160
+    labels[2], labels[3] = SCRATCH * (scratch < 3) + DUST * (dust < 5), BUBBLE * (bubble < 16)
+    return Sample(STACK, image, labels)
 
 
 def load_sample(name: str) -> Sample:

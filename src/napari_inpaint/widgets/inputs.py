@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine.sparse import Array, is_lazy
-
-LARGEST_MASK_SIDE = 8192
+from napari_inpaint.engine.sparse import Array
 
 
 def full_resolution(layer: Any) -> Any:
     """Return a layer's data, or its finest level."""
     return layer.data[0] if layer.multiscale else layer.data
+
+
+def levels_of(layer: Any) -> list[Any]:
+    """Return a layer's levels, finest first."""
+    return list(layer.data) if layer.multiscale else [layer.data]
 
 
 def pixel_shape(layer: Any) -> tuple[int, ...]:
@@ -39,27 +42,6 @@ def to_world(layer: Any) -> Array:
     return matrix
 
 
-def add_mask(viewer: Any, image: Any, flat: bool = False) -> Any:
-    """Add an empty Labels layer over `image`, with the brush ready. A `flat` one has two axes."""
-    shape = np.array(pixel_shape(image)[-2 if flat else 0 :])
-    place = placement(image, len(shape))
-    step = -(-max(shape[-2:]) // LARGEST_MASK_SIDE) if is_lazy(full_resolution(image)) else 1
-    if step > 1:  # a mask at full resolution would not fit in memory either
-        zoom = np.diag([*[1] * (len(shape) - 2), step, step, 1.0])
-        zoom[-3:-1, -1] = (step - 1) / 2
-        shape[-2:] = -(-shape[-2:] // step)
-        last = slice(image.ndim - len(shape), None)
-        place = {
-            "affine": to_world(image)[last, last] @ zoom,
-            "units": place["units"],
-            "axis_labels": place["axis_labels"],
-        }
-    mask = viewer.add_labels(np.zeros(shape, np.uint8), name=f"{image.name} mask", **place)
-    mask.brush_size = max(3, min(shape[-2:]) // 50)
-    mask.mode = "paint"
-    return mask
-
-
 def displayed_axes(viewer: Any, image: Any) -> tuple[int, ...]:
     """Return the axes of `image` that are on screen."""
     extra = viewer.dims.ndim - image.ndim
@@ -67,13 +49,22 @@ def displayed_axes(viewer: Any, image: Any) -> tuple[int, ...]:
     return axes if len(axes) > 1 else (image.ndim - 2, image.ndim - 1)
 
 
-def opaque_source(data: Any, rgb: bool, source: Any) -> Any:
-    """Leave fully transparent pixels out of what texture is learnt from."""
-    if not rgb or data.shape[-1] != 4:
-        return source
-    if is_lazy(data):
-        import dask.array as da
+def camera_of(viewer: Any) -> Any:
+    """Return the camera, which napari 0.9 has moved."""
+    return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
 
-        data = da.asarray(data)
-    opaque = data[..., 3] != 0
-    return opaque if source is None else opaque & np.asarray(source)
+
+def grid_of(viewer: Any) -> Any:
+    """Return the settings of the grid display, which napari 0.9 has moved."""
+    return viewer.canvas.grid if hasattr(viewer, "scene") else viewer.grid
+
+
+def pixel_size(layer: Any) -> float:
+    """Return the width of a layer's pixel in the world."""
+    return float(np.linalg.norm(to_world(layer)[:-1, -2]))
+
+
+def slider_position(viewer: Any, layer: Any) -> list[int]:
+    """Return the layer's index along each axis at the sliders."""
+    position: list[int] = np.rint(layer.world_to_data(viewer.dims.point)).astype(int).tolist()
+    return position

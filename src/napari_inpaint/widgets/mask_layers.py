@@ -1,15 +1,17 @@
 """Read a Labels or a Shapes layer as a mask on an image's pixels."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from napari_inpaint.engine.memory import check_mask_size
 from napari_inpaint.engine.rasterise import Shape, rasterise, resample
 from napari_inpaint.engine.run import as_array
 from napari_inpaint.engine.sparse import Array, SparseMask, is_lazy
 from napari_inpaint.errors import InpaintError
+from napari_inpaint.repair.pixels import Values, as_mask, flattened
 from napari_inpaint.widgets.inputs import full_resolution, pixel_shape, to_world
 
 
@@ -18,12 +20,12 @@ def is_shapes(layer: Any) -> bool:
     return hasattr(layer, "shape_type")
 
 
-def _to_image(layer: Any, image: Any) -> Array:
+def to_image(layer: Any, image: Any) -> Array:
     """Return the matrix from a layer's data to the image's last axes."""
     if layer.ndim > image.ndim:
         raise InpaintError(
             f'"{layer.name}" has {layer.ndim} axes but "{image.name}" has {image.ndim}: '
-            "press New mask for one that fits."
+            "press New for one that fits."
         )
     last = slice(image.ndim - layer.ndim, None)
     return np.linalg.solve(to_world(image)[last, last], to_world(layer))
@@ -33,45 +35,69 @@ def is_aligned(layer: Any, image: Any) -> bool:
     """Tell whether a layer's pixels are those of the image's last axes."""
     if is_shapes(layer) or pixel_shape(layer) != pixel_shape(image)[-layer.ndim :]:
         return False
-    drift = np.abs(_to_image(layer, image) - np.eye(layer.ndim + 1)) @ [*pixel_shape(layer), 1]
+    drift = np.abs(to_image(layer, image) - np.eye(layer.ndim + 1)) @ [*pixel_shape(layer), 1]
     return bool(drift.max() < 0.01)
 
 
-def snapshot(layer: Any, image: Any, label: int = 0) -> Callable[[], SparseMask]:
-    """Note what a layer holds now, so that later painting does not reach the worker.
-
-    The function that is returned does the slow part, and may run in any thread.
-    """
-    matrix, shape = _to_image(layer, image), pixel_shape(image)[-layer.ndim :]
-    aligned, names = is_aligned(layer, image), (layer.name, image.name)
-    if is_shapes(layer):
-        described = zip(layer.shape_type, layer.data, layer.edge_width, strict=True)
-        shapes = [
-            Shape(kind, np.array(vertices, float), width) for kind, vertices, width in described
-        ]
-        return partial(_checked, partial(rasterise, shapes, matrix, shape), bool(shapes), names, 0)
-    labels = full_resolution(layer)
-    scanned = None if is_lazy(labels) else SparseMask.scan(np.asarray(labels), label)
-
-    def read() -> SparseMask:
-        own = (SparseMask.scan(labels, label) if scanned is None else scanned).broadcast(
-            labels.shape
-        )
-        return own if aligned else resample(own, matrix, shape)
-
-    return partial(_checked, read, scanned is not None and scanned.count > 0, names, label)
+def shapes_in(layer: Any) -> list[Shape]:
+    """Copy the shapes of a layer."""
+    described = zip(layer.shape_type, layer.data, layer.edge_width, strict=True)
+    return [Shape(kind, np.array(vertices, float), width) for kind, vertices, width in described]
 
 
-def _checked(
-    read: Callable[[], SparseMask], has_pixels: bool, names: tuple[str, str], label: int
-) -> SparseMask:
-    mask = read()
-    if not mask.count and has_pixels:
-        raise InpaintError('What is marked in "{}" lies outside "{}".'.format(*names))
-    if not mask.count:
+@dataclass(frozen=True)
+class Snapshot:
+    """What a mask layer held at one moment. It may be read in any thread."""
+
+    contents: list[Shape] | Values | Any
+    """Shapes, the labels that are not zero, or a lazy array of labels."""
+    own_shape: tuple[int, ...]
+    matrix: Array | None
+    """To the image's last axes, unless those are its own."""
+    shape: tuple[int, ...]
+    """Of those axes."""
+    names: tuple[str, str]
+    """The layer's, and the image's."""
+
+    @classmethod
+    def of(cls, layer: Any, image: Any, known: Values | None = None) -> "Snapshot":
+        """Note a layer's contents, which for labels may be `known` already."""
+        matrix = None if is_aligned(layer, image) else to_image(layer, image)
+        rest = matrix, pixel_shape(image)[-layer.ndim :], (layer.name, image.name)
+        if is_shapes(layer):
+            return cls(shapes_in(layer), (), *rest)
+        labels = full_resolution(layer)
+        if known is None and not is_lazy(labels):
+            marks = SparseMask.scan(np.asarray(labels), check=check_mask_size)
+            known = Values.read(np.asarray(labels), flattened(marks, labels.shape))
+        return cls(labels if known is None else known, labels.shape, *rest)
+
+    def _own(self, label: int) -> SparseMask:
+        if not isinstance(self.contents, Values):
+            return SparseMask.scan(self.contents, label, check_mask_size)
+        pixels = self.contents.pixels
+        return as_mask(pixels[self.contents.values == label] if label else pixels, self.own_shape)
+
+    def read(self, label: int = 0) -> SparseMask:
+        """Return one label, or all for 0, on the image's last axes."""
+        if self.matrix is None:
+            return self._own(label)
+        if isinstance(self.contents, list):
+            return rasterise(self.contents, self.matrix, self.shape)
+        return resample(self._own(label), self.matrix, self.shape)
+
+    def complaint(self, label: int = 0) -> InpaintError:
+        """Say why a label marks no pixel of the image."""
+        if self.contents if isinstance(self.contents, list) else self._own(label).count:
+            return InpaintError('What is marked in "{}" lies outside "{}".'.format(*self.names))
         what = f"no label {label}" if label else "nothing painted"
-        raise InpaintError(f'"{names[0]}" has {what}: mark the pixels in it first.')
-    return mask
+        return InpaintError(f'"{self.names[0]}" has {what}: mark the pixels in it first.')
+
+    def required(self, label: int = 0) -> SparseMask:
+        """Return `read`, which must mark something."""
+        if not (mask := self.read(label)).count:
+            raise self.complaint(label)
+        return mask
 
 
 def layer_mask(
@@ -95,6 +121,6 @@ def layer_mask(
     ndarray or dask array of bool
         It broadcasts to the image, and is lazy if that is.
     """
-    mask = snapshot(layer, image, label)()
+    mask = Snapshot.of(layer, image).required(label)
     mask = mask.in_plane(pixel_shape(image), plane) if plane else mask
     return as_array(mask, mask.shape, is_lazy(full_resolution(image)))

@@ -1,140 +1,308 @@
-"""Show results as layers, reusing those of the last run."""
+"""The layers that show a repair, and which of them are seen."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary, ref
+from weakref import WeakSet
 
 import numpy as np
+from napari.layers import Image, Labels
 
-from napari_inpaint.engine.record import History
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.engine.units import saturate
-from napari_inpaint.widgets.inputs import full_resolution, placement
-from napari_inpaint.widgets.layer_data import LayerData, StageData, by_planes
+from napari_inpaint.repair.arrays import Overlay, Patched
+from napari_inpaint.repair.fill import Preview
+from napari_inpaint.repair.holes import STAGE_KINDS, Holes
+from napari_inpaint.repair.views import OUTLINE, RESULT, Sheet, View, is_picture
+from napari_inpaint.widgets import looks
+from napari_inpaint.widgets.channels import common_name
+from napari_inpaint.widgets.inputs import placement, to_world
+from napari_inpaint.widgets.layer_notes import (
+    CHANNEL_KEY,
+    FILE_KEY,
+    RECORD_KEY,
+    STAGE_KEY,
+    SYNTHETIC_KEY,
+    file_of,
+)
+from napari_inpaint.widgets.napari_internals import insert_unselected
 
-RECORD_KEY = "napari_inpaint"
-SYNTHETIC_KEY = "napari_inpaint_synthetic"
-STAGE_KEY = "napari_inpaint_stage"
-RESULT, SYNTHETIC = "inpainted", "synthetic"
-
-# Image layer -> role -> (output layer, the name it was given). It outlives any one widget.
-_MADE: WeakKeyDictionary[Any, dict[str, tuple[ref[Any], str]]] = WeakKeyDictionary()
-
-
-def history_in(layer: Any) -> History | None:
-    """Return a layer's record and synthetic pixels, if it is itself a result."""
-    if RECORD_KEY not in layer.metadata or (marks := layer.metadata.get(SYNTHETIC_KEY)) is None:
-        return None
-    return History.of(
-        layer.metadata[RECORD_KEY],
-        marks if isinstance(marks, SparseMask) else SparseMask.scan(marks),
-    )
-
-
-def output_of(viewer: Any, image: Any, role: str = RESULT) -> Any:
-    """Return an image's output layer, unless the user has deleted it, or renamed it to keep it."""
-    reference, name = _MADE.get(image, {}).get(role, (lambda: None, ""))
-    layer = reference()
-    return layer if layer is not None and layer in viewer.layers and layer.name == name else None
+ORIGINAL = "original"
+FIRST_STAGES = ("kriging", "coarse", "fine")
+"""These get a layer unasked, for one channel."""
+Key = tuple[str, int]
+"""A role, and the number of a sheet."""
+Backing = Patched | Overlay
 
 
-def raise_to_top(viewer: Any, layer: Any) -> None:
-    """Move a layer above all the others."""
-    if layer in viewer.layers and viewer.layers[-1] is not layer:
-        viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
+@dataclass
+class Output:
+    """A layer, for as long as it has the name that it was given."""
+
+    layer: Any
+    name: str
+    backing: Backing | None
+
+
+@dataclass(frozen=True)
+class Update:
+    """New contents for one layer, made ready in the worker."""
+
+    key: Key
+    view: View
+    backing: Backing | None
+    """For a sheet in memory. It is the layer's own, unless `is_new`."""
+    is_new: bool
+    levels: list[Any] | None
+    """For any other sheet."""
+
+    @property
+    def data(self) -> Any:
+        """What the layer is to hold."""
+        if self.levels is not None:
+            return self.levels if len(self.levels) > 1 else self.levels[0]
+        return self.backing.array if isinstance(self.backing, Patched) else self.backing
+
+
+@contextmanager
+def view_kept(viewer: Any) -> Iterator[None]:
+    """Add or remove layers, but leave the selection and the sliders: the brush stays in hand."""
+    selection, dims = list(viewer.layers.selection), viewer.dims
+    order, point = dims.order, dims.point
+    yield
+    if len(order) == dims.ndim and (order, point) != (dims.order, dims.point):
+        dims.order, dims.point = order, point
+    if selection := [layer for layer in selection if layer in viewer.layers]:
+        viewer.layers.selection = selection
 
 
 class Outputs:
-    """The layers of one run on one image. It copies the image's look at once, in case that goes."""
+    """Each channel shows one of its original, its result and its stages, in one place and look."""
 
-    def __init__(self, viewer: Any, image: Any, above_others: bool = False) -> None:
-        self._viewer, self._image, self._name = viewer, image, image.name
-        self._placement, self._range = placement(image), tuple(image.contrast_limits_range)
-        look = ("colormap", "gamma", "opacity", "interpolation2d", "interpolation3d", "rendering")
-        self._look = {name: getattr(image, name) for name in look}
-        self._look["contrast_limits"] = tuple(image.contrast_limits)
-        # The lowest result must hide the damage beneath it. Further channels add to that one.
-        covers = image.blending in ("opaque", "translucent_no_depth")
-        self._look["blending"] = image.blending if covers or above_others else "translucent"
-        self._shown: set[str] = set()
+    def __init__(self, images: Sequence[Any], sheets: Sequence[Sheet]) -> None:
+        self._images, self._sheets = images, sheets
+        self._made: dict[Key, Output] = {}
+        self._kept = [WeakSet[Any]() for _ in images]
+        self._looks = [looks.look_of(image) for image in images]
+        self._dismissed: set[str] = set()
+        self._had: set[str] = set()
+        """Stages keep their layers through an undo, since napari is slow to remove one."""
+        self.shown = RESULT
+        self.preview: Preview | None = None
 
-    def show_stage(self, name: str, stage: StageData, visible: bool) -> None:
-        """Add or update the layer of one stage."""
-        look, levels = dict(self._look), stage.levels
-        if stage.kind != "image":
-            largest, signed = stage.largest or 1.0, stage.kind == "difference"
-            look["contrast_limits"] = (-largest if signed else 0, largest)
-            look |= {"gamma": 1, "colormap": "gray" if signed else "magma"}
-        elif self._image.rgb and full_resolution(self._image).dtype == np.uint8:
-            # napari's thumbnails take float colours to run from 0 to 1.
-            levels = [saturate(by_planes(level, 3), np.dtype(np.uint8)) for level in levels]
-        self._show(
-            name, levels, look | {"visible": visible and stage.kind == "image"}, {STAGE_KEY: name}
-        )
+    def _release_renamed(self) -> None:
+        for key, output in list(self._made.items()):
+            if output.layer.name != output.name:
+                del self._made[key]
+                if is_picture(key[0]):
+                    self._kept[key[1]].add(output.layer)
 
-    def show_result(self, data: LayerData, marks: Any = None) -> Any:
-        """Put the result on top, and leave this run's other layers, hidden, beneath it."""
-        for role in _MADE.get(self._image, {}).keys() - {RESULT, SYNTHETIC, *data.stages}:
-            self._remove(role)
-        for name, stage in data.stages.items():
-            self.show_stage(name, stage, visible=False)
-        self._show(
-            SYNTHETIC, data.synthetic, {"visible": False}, {STAGE_KEY: SYNTHETIC}
-        ).editable = False
-        metadata = {
-            RECORD_KEY: data.history.record,
-            SYNTHETIC_KEY: data.history.synthetic if marks is None else marks,
+    def key_of(self, layer: Any) -> Key | None:
+        """Return what a layer shows, unless it is not one of these, or was renamed to be kept."""
+        self._release_renamed()
+        return next((key for key, output in self._made.items() if output.layer is layer), None)
+
+    def layer(self, role: str, sheet: int) -> Any:
+        """Return the layer for a role, if there is one."""
+        self._release_renamed()
+        return getattr(self._made.get((role, sheet)), "layer", None)
+
+    @property
+    def layers(self) -> list[Any]:
+        """The originals and all that shows their repair."""
+        return [*self._images, *(output.layer for output in self._made.values())]
+
+    def adopt_outline(self, layer: Any) -> None:
+        """Take over the outline that was opened with a file."""
+        self._made.setdefault((OUTLINE, 0), Output(layer, layer.name, None))
+
+    def forget(self, layer: Any) -> None:
+        """Let go of a layer that the user has deleted, and uncover what it stood in for."""
+        if (key := self.key_of(layer)) is not None:
+            del self._made[key]
+            self._dismissed.add(key[0])
+            self.shown = RESULT if self.shown == key[0] else self.shown
+            if layer.visible and is_picture(key[0]):
+                (self.layer(RESULT, key[1]) or self._images[key[1]]).visible = True
+
+    def _wanted(self, holes: Holes, active: int) -> list[Key]:
+        """List the layers that there should be, those that are to be seen first."""
+        extra = self.preview and self.preview.values
+        sheets = [
+            number
+            for number, sheet in enumerate(self._sheets)
+            if any(len(sheet.own(values).pixels) for values in (holes.filled, extra) if values)
+        ]
+        staged = [sheet for role, sheet in self._made if role in FIRST_STAGES and sheet in sheets]
+        staged = (staged or ([active] if active in sheets else sheets))[:1]
+        stages = [*holes.stages, *([self.preview.stage] if self.preview else [])]
+        keys = [(RESULT, n) for n in sheets if len(self._sheets[n].own(holes.filled).pixels)]
+        if self.shown == OUTLINE:
+            keys.append((OUTLINE, 0))
+        elif self.shown in stages:
+            keys += [(self.shown, n) for n in (sheets if is_picture(self.shown) else [active])]
+        first = [role for role in FIRST_STAGES if role in stages and role not in self._dismissed]
+        keys += [(role, sheet) for role in first for sheet in staged]
+        self._had |= set(holes.stages)
+        keys += [key for key in self._made if key[0] in (RESULT, OUTLINE, *stages, *self._had)]
+        return list(dict.fromkeys(keys))
+
+    def plan(self, holes: Holes, active: int) -> Iterator[Update]:
+        """Return the updates that some holes call for. Going through them is work for a thread."""
+        self._release_renamed()
+        if self.shown not in (RESULT, ORIGINAL, OUTLINE, *holes.stages):
+            self.shown = RESULT
+        backings = {key: output.backing for key, output in self._made.items()}
+        keys, preview, shown = self._wanted(holes, active), self.preview, self.shown
+
+        def update(role: str, number: int) -> Update:
+            sheet, backing = self._sheets[number], backings.get((role, number))
+            more = preview.values if preview and preview.stage == role else None
+            view = View(holes, sheet, role, more)
+            if role in (RESULT, shown):
+                view.read()
+            if not sheet.is_in_memory:
+                return Update((role, number), view, None, True, view.lazy_levels())
+            if backing is not None:
+                return Update((role, number), view, backing, False, None)
+            under = view.under()
+            backing = Patched(under) if role == RESULT else Overlay(under, view.read, view.dtype)
+            return Update((role, number), view, backing, True, None)
+
+        return (update(*key) for key in keys)
+
+    def _notes(self, key: Key, holes: Holes) -> dict[str, Any]:
+        role, number = key
+        if role != RESULT:
+            return {STAGE_KEY: role}
+        image, history = self._images[number], holes.history
+        own = image.metadata.get(CHANNEL_KEY, (number, image.name))
+        return {
+            RECORD_KEY: history.record,
+            SYNTHETIC_KEY: self._sheets[number].marks(history.marks),
+            **({FILE_KEY: str(file)} if (file := file_of(image)) else {}),
+            **({CHANNEL_KEY: own} if len(self._images) > 1 else {}),
         }
-        return self._show(RESULT, data.image, self._look | {"visible": True}, metadata)
 
-    def discard(self) -> None:
-        """Remove the stages of a run that did not finish."""
-        for role in self._shown - {RESULT, SYNTHETIC}:
-            self._remove(role)
+    def _family(self, viewer: Any, number: int) -> list[Any]:
+        """Return the layers that could stand for one channel."""
+        own = (o.layer for (role, n), o in self._made.items() if n == number and is_picture(role))
+        return [layer for layer in (self._images[number], *own) if layer in viewer.layers]
 
-    def _remove(self, role: str) -> None:
-        if (layer := output_of(self._viewer, self._image, role)) is not None:
-            self._viewer.layers.remove(layer)
+    def new_layer(self, viewer: Any, update: Update, holes: Holes) -> Any:
+        """Make a hidden layer for an update that `is_new`."""
+        (role, number), image = update.key, self._images[update.key[1]]
+        common = {
+            **placement(image),
+            "name": f"{common_name(self._images) if role == OUTLINE else image.name} {role}",
+            "metadata": self._notes(update.key, holes),
+            "multiscale": image.multiscale and len(update.levels or ()) > 1,
+            "visible": False,
+        }
+        if role == OUTLINE:
+            layer = Labels(update.data, **common, **looks.outline_look())
+            layer.editable = False
+            return layer
+        if not is_picture(role):
+            look = looks.measure_look(STAGE_KINDS[role] == "difference")
+            return Image(update.data, rgb=False, contrast_limits=(0, 1), **common, **look)
+        self._share_look(viewer, number)
+        layer = Image(update.data, rgb=image.rgb, **common, **self._looks[number])
+        limits = (*image.contrast_limits_range, *layer.contrast_limits)
+        layer.contrast_limits_range = (min(limits), max(limits))
+        return layer
 
-    def _add(self, role: str, data: Any, multiscale: bool, keywords: dict[str, Any]) -> Any:
-        viewer, selection = self._viewer, list(self._viewer.layers.selection)
-        add, own = (
-            (viewer.add_labels, {})
-            if role == SYNTHETIC
-            else (viewer.add_image, {"rgb": self._image.rgb})
+    def _place(self, viewer: Any, role: str, number: int) -> int:
+        """Return where a new layer goes: stages, then the result, lie just above their original."""
+
+        def indices(layers: Sequence[Any]) -> list[int]:
+            return [
+                viewer.layers.index(layer) for layer in layers if layer and layer in viewer.layers
+            ]
+
+        later = FIRST_STAGES[FIRST_STAGES.index(role) + 1 :] if role in FIRST_STAGES else ()
+        above = indices([self.layer(own, number) for own in (*later, RESULT)])
+        if is_picture(role) and above:
+            return min(above)
+        below = (
+            [*self._family(viewer, number), *self._kept[number]]
+            if is_picture(role)
+            else self.layers
         )
-        view = viewer.dims.order, viewer.dims.point
-        layer = add(data, name=f"{self._name} {role}", multiscale=multiscale, **own, **keywords)
-        if len(view[0]) == viewer.dims.ndim:
-            viewer.dims.order, viewer.dims.point = view
-        viewer.layers.selection = selection  # the brush stays in hand
-        _MADE.setdefault(self._image, {})[role] = (ref(layer), layer.name)
-        return layer
+        if role == OUTLINE or not indices(below):
+            return len(viewer.layers)
+        return max(indices(below)) + 1
 
-    def _show(
-        self, role: str, levels: list[Any], look: dict[str, Any], metadata: dict[str, Any]
-    ) -> Any:
-        layer, multiscale = output_of(self._viewer, self._image, role), len(levels) > 1
-        data = levels if multiscale else levels[0]
-        if layer is not None and (full_resolution(layer).shape, layer.multiscale) != (
-            levels[0].shape,
-            multiscale,
-        ):
-            self._remove(role)
-            layer = None
-        if layer is None:
-            layer = self._add(
-                role, data, multiscale, self._placement | look | {"metadata": metadata}
-            )
-        else:
-            layer.data = data
-            layer.metadata.update(metadata)
-            for name, value in (self._placement | look).items():
-                if not np.array_equal(
-                    getattr(getattr(layer, name), "affine_matrix", getattr(layer, name)), value
-                ):
-                    setattr(layer, name, value)  # each assignment redraws
-            raise_to_top(self._viewer, layer)
-        if look.get("contrast_limits") == self._look["contrast_limits"]:
-            layer.contrast_limits_range = self._range
-        self._shown.add(role)
-        return layer
+    def add(self, viewer: Any, update: Update, layer: Any) -> None:
+        """Put a `new_layer` into the viewer."""
+        with view_kept(viewer):
+            insert_unselected(viewer, self._place(viewer, *update.key), layer)
+        self._made[update.key] = Output(layer, layer.name, update.backing)
+
+    def apply(self, update: Update, holes: Holes) -> bool:
+        """Put an update into its layer. It fails if that has been renamed or deleted meanwhile."""
+        if (layer := self.layer(*update.key)) is None:
+            return False
+        role, output = update.key[0], self._made[update.key]
+        has_changed = update.backing is None or update.backing.show(update.view.read)
+        if update.is_new:
+            layer.data, output.backing = update.data, update.backing
+        elif has_changed:
+            layer.refresh(extent=False, highlight=False)
+        layer.metadata.update(self._notes(update.key, holes))
+        image = self._images[update.key[1]]
+        if not np.allclose(to_world(layer), to_world(image)):
+            for name, value in placement(image).items():
+                setattr(layer, name, value)
+        if role == self.shown and role in STAGE_KINDS and not is_picture(role):
+            largest = float(np.abs(update.view.read().values).max(initial=0)) or 1.0
+            looks.show_range(layer, -largest if STAGE_KINDS[role] == "difference" else 0, largest)
+        return True
+
+    def remove_all_but(self, viewer: Any, keys: Sequence[Key]) -> None:
+        """Take away the stages that only an unfinished run had."""
+        for key in [key for key in self._made if key not in keys]:
+            layer = self._made[key].layer
+            stood_in = layer.visible and is_picture(key[0])
+            del self._made[key]
+            if stood_in:
+                (self.layer(RESULT, key[1]) or self._images[key[1]]).visible = True
+            if layer in viewer.layers:
+                with view_kept(viewer):
+                    viewer.layers.remove(layer)
+
+    def _share_look(self, viewer: Any, number: int) -> None:
+        """Give a channel's layers whatever the user has changed in any one of them."""
+        family, old = self._family(viewer, number), self._looks[number]
+        changes: dict[str, Any] = {}
+        for layer in sorted(family, key=lambda layer: layer.visible):
+            changes |= {n: value for n, value in looks.look_of(layer).items() if value != old[n]}
+        for layer in family:
+            for name, value in changes.items():
+                if getattr(layer, name) != value:
+                    setattr(layer, name, value)
+        self._looks[number] = old | changes
+
+    def flip(self, viewer: Any, active: int) -> None:
+        """Show what is to be `shown`. A channel that the user has hidden stays hidden."""
+        self._release_renamed()
+        families = [self._family(viewer, number) for number in range(len(self._images))]
+        kept = [[layer for layer in own if layer in viewer.layers] for own in self._kept]
+        are_on = [any(one.visible for one in (*a, *b)) for a, b in zip(families, kept, strict=True)]
+        role = self.preview.stage if self.preview else self.shown
+        for number, family in enumerate(families):
+            if any(are_on) and not are_on[number]:
+                continue
+            self._share_look(viewer, number)
+            roles = [] if role == ORIGINAL else [role, RESULT] if is_picture(role) else [RESULT]
+            chosen = next(filter(None, (self.layer(own, number) for own in roles)), None)
+            chosen = chosen or self._images[number]
+            covered = [layer for layer in kept[number] if role == ORIGINAL or looks.adds_up(layer)]
+            for layer in (*family, *covered) if chosen in family else ():
+                if layer.visible != (layer is chosen):
+                    layer.visible = layer is chosen
+        for (own, number), output in self._made.items():
+            is_seen = own == role and (own == OUTLINE or number == active)
+            if not is_picture(own) and output.layer.visible != is_seen:
+                if own == OUTLINE:
+                    looks.see_through(output.layer)
+                output.layer.visible = is_seen

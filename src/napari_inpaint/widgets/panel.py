@@ -1,183 +1,198 @@
-"""What the panels share: a worker thread, a progress bar with Cancel, and a line of status."""
+"""The one panel, put together from its parts."""
 
-from collections.abc import Callable, Iterable
-from datetime import timedelta
-from time import monotonic
 from typing import Any
 
-from napari.layers import Image, Labels, Shapes
-from qtpy.QtCore import QEvent, QSize
-from qtpy.QtWidgets import (
-    QFormLayout,
-    QFrame,
-    QHBoxLayout,
-    QProgressBar,
-    QPushButton,
-    QScrollArea,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtCore import QEvent, QTimer
+from qtpy.QtWidgets import QLabel, QMenu, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
-from napari_inpaint.engine.result import Progress
-from napari_inpaint.widgets.controls import LayerChoice, Status
-from napari_inpaint.widgets.task import TaskRunner, Work, one_sentence
+from napari_inpaint.repair.holes import STAGE_KINDS
+from napari_inpaint.repair.views import OUTLINE, RESULT, is_picture
+from napari_inpaint.widgets import keys, preload
+from napari_inpaint.widgets.compare_step import CompareStep
+from napari_inpaint.widgets.controls import Choice, button, row_of
+from napari_inpaint.widgets.display import Display
+from napari_inpaint.widgets.editor import Editor
+from napari_inpaint.widgets.exports import Exports
+from napari_inpaint.widgets.fill_step import FillStep
+from napari_inpaint.widgets.find_step import FindStep
+from napari_inpaint.widgets.holes_box import HolesBox
+from napari_inpaint.widgets.legend import Legend
+from napari_inpaint.widgets.outputs import ORIGINAL
+from napari_inpaint.widgets.rings import Rings
+from napari_inpaint.widgets.selection import Selection
+from napari_inpaint.widgets.subject_box import SubjectBox
+from napari_inpaint.widgets.work_bar import WorkBar
 
-
-def row_of(*widgets: QWidget) -> QWidget:
-    """Put controls side by side."""
-    row = QWidget()
-    layout = QHBoxLayout(row)
-    layout.setContentsMargins(0, 0, 0, 0)
-    for widget in widgets:
-        layout.addWidget(widget)
-    return row
-
-
-def form_of(rows: Iterable[tuple[str, QWidget, str]]) -> QFormLayout:
-    """Lay out titled controls with their tooltips. One with no title takes the full width."""
-    form = QFormLayout()
-    form.setContentsMargins(0, 0, 0, 0)
-    form.setVerticalSpacing(4)
-    for title, control, tip in rows:
-        control.setToolTip(tip)
-        if title:
-            form.addRow(title, control)
-        else:
-            form.addRow(control)
-    return form
-
-
-class _Scroller(QScrollArea):
-    def sizeHint(self) -> QSize:  # noqa: N802
-        content = self.widget()
-        return QSize(270, content.sizeHint().height() + 40 if content else 0)
+STEPS = FIND, FILL, COMPARE = "Find", "Fill", "Compare"
+WIDTH = 380
+PRELOAD_MILLISECONDS = 300
+"""Long enough for the window to be drawn first."""
 
 
 class Panel(QWidget):
-    """Settings that scroll if they must, above buttons that stay in view."""
+    """Choose an image and a mask; find, fill and compare; look at the holes; save."""
 
-    def __init__(self, napari_viewer: Any, action: str) -> None:
+    def __init__(self, viewer: Any) -> None:
         super().__init__()
-        # napari hands plugins a proxy, whose layers would not compare equal to the real ones.
-        self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self.image = LayerChoice(self.viewer, Image, missing="There is no image: open one first.")
-        self.run_button, self.cancel_button = QPushButton(action), QPushButton("Cancel")
-        self.bar, self.status, self._task = QProgressBar(), Status(), TaskRunner(self)
-        self._started = self._first_progress = 0.0
-        self._finish: Callable[[Any], str] = str
+        self.viewer, self.is_closed, self.is_moving = viewer, False, False
+        self.work, self._display, self.rings = WorkBar(), Display(viewer, self), Rings(viewer)
+        self.selection = Selection(viewer, self._display, self)
+        self.subject, self.fill = SubjectBox(self.selection, self.work), FillStep(self.selection)
+        self.finding = FindStep(self.selection, self.work, self.rings)
+        self.comparing = CompareStep(self.selection, self.work, self.fill)
+        self.holes = HolesBox(self.selection, self.work, self.rings)
+        self.editor = Editor(self.selection, self._display, self.work, self.fill)
+        self._exports = Exports(self.selection, self.work, self.fill, self)
+        self.steps, self.shown, self.legend = QTabWidget(), Choice(), Legend()
+        self.shown.setToolTip(f"What is on the canvas. {keys.FLIP} flips to the original and back.")
+        self.undo = button("Undo", "Take back the last stroke or fill (Ctrl-Z).")
+        self.redo = button("Redo", "Make it again (Ctrl-Shift-Z).")
+        self.save = button("Save...", "Write the result with its pixel size, channels and record.")
+        self.export = button("Settings, copy", "Settings, Python, and a sentence for your paper.")
+        self._lay_out()
+        self._connect()
+        self._bind_keys()
+        self.work.say("Paint over the damage, then press Inpaint.")
+        self.selection.open()
+        QTimer.singleShot(PRELOAD_MILLISECONDS, preload.start)
 
-        scroller, content = _Scroller(), QWidget()
-        self.settings_column, self.action_column = QVBoxLayout(content), QVBoxLayout()
-        self.settings_column.setContentsMargins(0, 0, 0, 0)
-        scroller.setWidget(content)
-        scroller.setWidgetResizable(True)
-        scroller.setFrameShape(QFrame.Shape.NoFrame)
-        self._running = row_of(self.bar, self.cancel_button)
+    def _lay_out(self) -> None:
+        for title, step in zip(STEPS, (self.finding, self.fill, self.comparing), strict=True):
+            self.steps.addTab(step, title)
+        self.steps.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         column = QVBoxLayout(self)
-        column.addWidget(scroller, 1)
-        column.addLayout(self.action_column)
-        column.addWidget(self._running)
-        column.addWidget(self.status)
+        column.setContentsMargins(6, 4, 6, 4)
+        column.addWidget(self.subject)
+        column.addWidget(self.steps, 1)
+        column.addWidget(self.holes)
+        column.addWidget(row_of(QLabel("Show"), self.shown, self.undo, self.redo))
+        column.addWidget(self.legend)
+        column.addWidget(row_of(self.save, self.export))
+        column.addWidget(self.work)
+        self.setMinimumWidth(WIDTH)
 
-        self.run_button.clicked.connect(self.guarded(self.run))
-        self.cancel_button.clicked.connect(self._cancel)
-        self._task.reported.connect(self.on_progress)
-        self._task.succeeded.connect(self._on_result)
-        self._task.failed.connect(self.abandon)
-        self._task.cancelled.connect(self._on_cancelled)
-        self._running.hide()
+    def _connect(self) -> None:
+        guarded, editor, exports = self.work.guarded, self.editor, self._exports
+        for control, action in (
+            (self.fill.run_button, editor.inpaint),
+            (self.fill.another, editor.redraw),
+            (self.holes.restore, editor.restore),
+            (self.undo, editor.undo),
+            (self.redo, editor.redo),
+            (self.save, exports.save_image),
+        ):
+            control.clicked.connect(guarded(action))
+        menu = QMenu(self.export)
+        for title, action in (
+            ("Save settings...", exports.save_settings),
+            ("Load settings...", exports.load_settings),
+            ("Copy Python call", exports.copy_python),
+            ("Copy methods sentence", exports.copy_sentence),
+        ):
+            menu.addAction(title).triggered.connect(guarded(action))
+        self.export.setMenu(menu)
+        self.shown.currentIndexChanged.connect(guarded(lambda: self.show_role(self.shown.chosen)))
+        self.comparing.picked.connect(self._use_method)
+        self.selection.remarked.connect(self.work.say)
+        self._display.failed.connect(self.work.say)
+        editor.stepped.connect(self._on_step)
+        for signal in (self.selection.changed, self.work.changed, self._display.settled):
+            signal.connect(self._show_state)
 
-    def mask_choice(self, blank: str | None = None) -> LayerChoice:
-        """Return a list of the layers that can serve as a mask."""
-        missing = (
-            "There is no mask: press New mask in the Inpaint panel, and paint over the damage."
-        )
-        return LayerChoice(self.viewer, (Labels, Shapes), blank, missing)
-
-    def guarded(self, action: Callable[[], object]) -> Callable[..., None]:
-        """Wrap an action so that a failure appears as a sentence."""
-
-        def slot(*_: object) -> None:
-            try:
-                action()
-            except Exception as error:
-                self.status.setText(one_sentence(error))
-
-        return slot
+    def _bind_keys(self) -> None:
+        guarded = self.work.guarded
+        history = {keys.UNDO: guarded(self.editor.undo), keys.REDO: guarded(self.editor.redo)}
+        actions = {keys.RUN: guarded(self.editor.inpaint), keys.FLIP: guarded(self.flip)}
+        # A Labels layer's own keys come before the viewer's.
+        self._viewer_keys, self._mask_keys = keys.Keys(history | actions), keys.Keys(history)
+        self._viewer_keys.bind(self.viewer)
 
     @property
     def busy(self) -> bool:
-        """Whether work is running."""
-        return self._task.busy
+        """Whether anything is still to be computed or shown."""
+        return self.work.busy or self._display.busy or self.selection.busy
 
-    def run(self) -> None:
-        """Do what the main button says."""
-        raise NotImplementedError
+    def open_step(self, step: str) -> None:
+        """Bring one of `STEPS` to the front."""
+        self.steps.setCurrentIndex(STEPS.index(step))
 
-    def start(self, work: Work, finish: Callable[[Any], str]) -> None:
-        """Run work in the worker. `finish` gets its result here, and returns the status."""
-        self._finish, self._started, self._first_progress = finish, monotonic(), 0.0
-        self.run_button.setEnabled(False)
-        self.cancel_button.setEnabled(True)
-        self.bar.setValue(0)
-        self.bar.setFormat("%p%")
-        self._running.show()
-        self.status.setText("Starting...")
-        self._task.start(work)
+    def _use_method(self, name: str) -> None:
+        self.fill.method.setCurrentText(name)
+        self.open_step(FILL)
+        self.work.say(f"The method is now {name}.")
 
-    @property
-    def seconds(self) -> float:
-        """The time since the work started."""
-        return monotonic() - self._started
+    def _on_step(self) -> None:
+        document = self.selection.document
+        is_stroke = document is not None and document.repair.has_strokes
+        if not is_stroke and (document is None or document.repair.picked is None):
+            self.rings.clear()
+        self.holes.show_current()
+        self._show_state()
 
-    def on_progress(self, events: list[Progress]) -> None:
-        """Show how far the work has come, and how long the rest should take."""
-        fraction, now = events[-1].fraction, monotonic()
-        if not fraction:  # loading and downloading say nothing of the pace
-            self._first_progress = 0.0
-        elif not self._first_progress:
-            self._first_progress, self._first_fraction = now, fraction
-        elif fraction > self._first_fraction and now - self._first_progress > 1:
-            left = (now - self._first_progress) * (1 - fraction) / (fraction - self._first_fraction)
-            self.bar.setFormat(
-                f"%p%, {str(timedelta(seconds=round(left))).removeprefix('0:')} left"
-            )
-        self.bar.setValue(round(100 * fraction))
-        self.status.setText(f"Working: {events[-1].stage}")
+    def _show_state(self) -> None:
+        if self.is_closed:
+            return
+        document, is_idle = self.selection.document, not self.work.busy
+        repair = document.repair if document else None
+        has_holes = repair is not None and len(repair.holes) > 0
+        has_record = has_holes or (repair is not None and repair.holes.earlier is not None)
+        for control, is_possible in (
+            (self.fill.run_button, not self._display.busy),
+            (self.finding.run_button, True),
+            (self.comparing.run_button, True),
+            (self.subject.open_button, True),
+            (self.fill.another, has_holes),
+            (self.save, has_record),
+            (self.undo, repair is not None and repair.can_undo),
+            (self.redo, repair is not None and repair.can_redo),
+        ):
+            control.setEnabled(is_idle and is_possible)
+        stages = sorted(repair.holes.stages, key=is_picture) if repair else []
+        roles = [("result", RESULT), ("original", ORIGINAL), ("synthetic pixels", OUTLINE)]
+        self.shown.offer(
+            roles + [(name, name) for name in stages], document and document.outputs.shown
+        )
+        self.shown.setEnabled(has_record)
+        role = self.shown.chosen
+        is_measure = role in STAGE_KINDS and not is_picture(role)
+        measure = document.outputs.layer(role, document.active) if document and is_measure else None
+        self.legend.follow(measure)
+        self._mask_keys.bind(document.mask.layer if document and document.mask else None)
 
-    def abandon(self, message: str) -> None:
-        """End work that gave no result."""
-        self.set_idle(message)
+    def show_role(self, role: str) -> None:
+        """Show the result, the original, the outline or a stage."""
+        document = self.selection.required
+        document.outputs.shown = role
+        self._display.update(document)
+        self._show_state()
+        if STAGE_KINDS.get(role) == "spread":
+            self.work.say("The standard deviation of each invented pixel, in the image's units.")
 
-    def set_idle(self, message: str) -> None:
-        """Make the panel usable again."""
-        self.run_button.setEnabled(True)
-        self._running.hide()
-        self.status.setText(message)
+    def flip(self) -> None:
+        """Show the original, or the result again."""
+        is_before = self.selection.required.outputs.shown == ORIGINAL
+        self.show_role(RESULT if is_before else ORIGINAL)
 
-    def closing(self) -> None:
-        """Stop whatever is going on."""
-        self._task.cancel()
+    def close_down(self) -> None:
+        """Stop all work, and leave nothing of the panel in the viewer."""
+        if not self.is_closed:
+            self.is_closed = True
+            self.fill.live.setChecked(False)
+            self.work.cancel()
+            self._display.stop()
+            for part in (self.selection, self.subject, self.holes, self.editor):
+                part.close_down()
+            self.legend.follow(None)
+            self.rings.clear()
+            self.rings.deleteLater()
+            self._viewer_keys.bind(None)
+            self._mask_keys.bind(None)
 
     def event(self, event: QEvent) -> bool:
         """Notice the panel being closed, or napari taking it out of its dock."""
-        undocked = event.type() == QEvent.Type.ParentChange and self.parent() is None
-        if undocked or event.type() == QEvent.Type.Close:
-            self.closing()
+        is_undocked = event.type() == QEvent.Type.ParentChange and self.parent() is None
+        if (is_undocked and not self.is_moving) or event.type() == QEvent.Type.Close:
+            self.close_down()
+            if is_undocked:
+                self.deleteLater()
         return super().event(event)
-
-    def _cancel(self) -> None:
-        self._task.cancel()
-        self.cancel_button.setEnabled(False)
-        self.status.setText("Cancelling...")
-
-    def _on_cancelled(self) -> None:
-        self.abandon("Cancelled.")
-
-    def _on_result(self, result: Any) -> None:
-        try:
-            message = self._finish(result)
-        except Exception as error:
-            self.abandon(one_sentence(error))
-        else:
-            self.set_idle(message)

@@ -3,7 +3,9 @@
 from functools import partial
 from typing import Any
 
-from napari_inpaint.samples import load_sample
+from napari_inpaint.samples import STACK, STACK_CHANNELS, STACK_MICROMETRES, load_sample, load_stack
+from napari_inpaint.widgets.layer_notes import CHANNEL_KEY
+from napari_inpaint.widgets.looks import mask_look
 
 
 def sample_layers(name: str) -> list[tuple[Any, dict[str, Any], str]]:
@@ -11,8 +13,20 @@ def sample_layers(name: str) -> list[tuple[Any, dict[str, Any], str]]:
     sample = load_sample(name)
     return [
         (sample.image, {"name": name, "rgb": sample.channel_axis is not None}, "image"),
-        (sample.labels, {"name": f"{name} mask", "opacity": 0.4}, "labels"),
+        (sample.labels, {"name": f"{name} mask", **mask_look()}, "labels"),
     ]
+
+
+def stack() -> list[tuple[Any, dict[str, Any], str]]:
+    """Return the damaged stack's channels. Its mask is for the user to paint."""
+    image = load_stack().image
+    common = {"scale": STACK_MICROMETRES, "units": ("um",) * 3, "axis_labels": tuple("zyx")}
+    layers = []
+    for channel, (name, colour) in enumerate(STACK_CHANNELS.items()):
+        look = {"colormap": colour, "blending": "additive", "contrast_limits": (0, 200)}
+        own = {"name": f"{STACK} {name}", "metadata": {CHANNEL_KEY: (channel, name)}}
+        layers.append((image[..., channel], {**common, **look, **own}, "image"))
+    return layers
 
 
 texture = partial(sample_layers, "texture")

@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, QTimer, Signal  # type: ignore[attr-defined]
 
 from napari_inpaint.errors import InpaintError, one_line
 
-POLL_MILLISECONDS = 15
+POLL_MILLISECONDS = 10
 Work = Callable[[Callable[[Any], None]], Any]
 
 

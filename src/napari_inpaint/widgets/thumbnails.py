@@ -15,17 +15,21 @@ from napari_inpaint.engine.sparse import Array
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.pictures import read_picture
 
-SIDE, MOST_DONORS = 64, 12
+SIDE, MOST_DONORS = 56, 12
 
 
 def as_bytes(pixels: Array, like: Array) -> Array:
     """Return an image, (*space, channels), as small 8-bit colours on the scale of `like`."""
-    low, high = np.nanpercentile(like.astype(float), (0.5, 99.5))
+    bands = [0, 1, 2] if pixels.shape[-1] >= 3 else [0, 0, 0]
+    low, high = np.nanpercentile(like[..., bands].astype(float).reshape(-1, 3), (0.5, 99.5), 0)
+    if high.min() > low.max():  # they are colours, and not channels with levels of their own
+        low, high = low.min(), high.max()
     plane = pixels[len(pixels) // 2] if pixels.ndim == 4 else pixels
     step = max(1, max(plane.shape[:2]) // (3 * SIDE))
-    colours = plane[::step, ::step, [0, 1, 2] if plane.shape[2] >= 3 else [0, 0, 0]].astype(float)
+    colours = plane[::step, ::step, bands].astype(float)
     return np.ascontiguousarray(
-        np.nan_to_num((colours - low) / ((high - low) or 1)).clip(0, 1) * 255, np.uint8
+        np.nan_to_num((colours - low) / np.where(high > low, high - low, 1)).clip(0, 1) * 255,
+        np.uint8,
     )
 
 
@@ -37,9 +41,9 @@ def icon_of(colours: Array) -> QIcon:
     return QIcon(QPixmap.fromImage(image.scaled(SIDE, SIDE, *fitted)))
 
 
-def donor_thumbnails(record: dict[str, Any]) -> dict[str, Array]:
+def donor_thumbnails(holes: list[dict[str, Any]]) -> dict[str, Array]:
     """Read the pictures that a fill borrowed from, most used first. This may run in a worker."""
-    uses = Counter(patch["file"] for hole in record["holes"] for patch in hole.get("borrowed", ()))
+    uses = Counter(patch["file"] for hole in holes for patch in hole.get("borrowed", ()))
     found = {}
     for file, _ in uses.most_common(MOST_DONORS):
         with suppress(InpaintError):  # the fill is no worse for a missing thumbnail

@@ -21,6 +21,7 @@ def agree_on_weights(parent: QWidget, given: str) -> str:
     download = question.addButton(DOWNLOAD, QMessageBox.ButtonRole.AcceptRole)
     choose = question.addButton(CHOOSE, QMessageBox.ButtonRole.ActionRole)
     question.addButton(QMessageBox.StandardButton.Cancel)
+    question.setDefaultButton(QMessageBox.StandardButton.Cancel)
     question.exec()
     if question.clickedButton() is download:
         return ""

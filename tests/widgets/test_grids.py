@@ -1,11 +1,10 @@
-"""Stacks, channels, pyramids and other grids, in a real viewer."""
+"""Stacks, pyramids and other grids, in a real viewer."""
 
 import dask.array as da
 import numpy as np
 import pytest
 from fields import ball, box, gaussian_field
 from napari.layers import Image, Labels, Shapes
-from qtpy.QtCore import Qt
 
 from napari_inpaint import inpaint
 from napari_inpaint.widgets import layer_mask
@@ -14,44 +13,46 @@ STACK = (1000 + 100 * gaussian_field((12, 40, 50))).astype("u2")
 DISC, BALL = ball((40, 50), (20, 25), 4), ball(STACK.shape, (6, 20, 25), 3)
 
 
-def test_one_mask_for_a_time_lapse(viewer, panel, run):
+def test_one_mask_for_a_time_lapse(viewer, panel, user):
     viewer.add_image(STACK, name="film", scale=(5, 0.5, 0.5))
-    panel.new_flat_mask.click()
-    panel.mask_layer.layer.data = DISC.astype("u1")
-    run()
+    panel.subject.new_mask(flat=True).data = DISC.astype("u1")
+    user.inpaint()
     assert np.array_equal(viewer.layers["film inpainted"].data, inpaint(STACK, DISC))
 
 
-def test_a_volume_and_a_rolled_view(viewer, panel, run):
+def test_a_volume_and_a_rolled_view(viewer, panel, user):
     viewer.add_image(STACK, name="stack")
     viewer.add_labels(BALL.astype("u1"))
-    panel.scope.setCurrentText("the volume")
-    run()
+    panel.fill.scope.setCurrentText("the volume")
+    user.inpaint()
     result = viewer.layers["stack inpainted"]
     assert np.array_equal(result.data, inpaint(STACK, BALL, axes=(0, 1, 2)))
+    user.click(panel.undo)
     viewer.dims.order = (1, 2, 0)
     viewer.dims.set_point(1, 21)
-    panel.scope.setCurrentText("this plane")
-    run()
+    panel.fill.scope.setCurrentText("this plane")
+    user.inpaint()
     assert np.array_equal(
         result.data, inpaint(STACK, BALL & box(STACK.shape, slice(None), 21), axes=(0, 2))
     )
     assert (viewer.dims.order, viewer.dims.point[1]) == ((1, 2, 0), 21)
 
 
-def test_channel_layers_are_filled_jointly(viewer, panel, run):
-    viewer.add_image(STACK[0], name="red", blending="additive")
-    viewer.add_image(STACK[0].astype("f4") / -8, name="green", blending="additive")
+def test_frames_accumulate_and_this_plane_needs_a_plane(viewer, panel, user):
+    viewer.add_image(STACK, name="film")
     viewer.add_labels(DISC.astype("u1"))
-    panel.channels.item(0).setCheckState(Qt.CheckState.Checked)
-    run()
-    red, green = (viewer.layers[f"{name} inpainted"].data for name in ("red", "green"))
-    assert (red.dtype, green.dtype) == (np.uint16, np.float32)
-    assert np.corrcoef(red[DISC], green[DISC])[0, 1] < -0.99
-    assert not np.array_equal(red, STACK[0])
+    panel.fill.scope.setCurrentText("this plane")
+    for frame in (5, 6):
+        viewer.dims.set_point(0, frame)
+        user.inpaint()
+    result = viewer.layers["film inpainted"].data
+    assert np.flatnonzero((result != STACK).any((1, 2))).tolist() == [5, 6]
+    viewer.dims.ndisplay = 3
+    user.inpaint()
+    assert "3-D display shows no one plane" in user.status
 
 
-def test_a_huge_multiscale_layer_gives_a_lazy_pyramid(viewer, panel, run):
+def test_a_huge_multiscale_layer_gives_a_lazy_pyramid(viewer, panel, user):
     reads = []
 
     def level(side, name):
@@ -66,23 +67,25 @@ def test_a_huge_multiscale_layer_gives_a_lazy_pyramid(viewer, panel, run):
     viewer.add_image(
         [level(32_000, 0), level(4000, 1), level(500, 2)], name="slide", contrast_limits=(0, 255)
     )
-    panel.new_mask.click()
-    mask = panel.mask_layer.layer
+    mask = panel.subject.new_mask()
+    assert panel.subject.brush_size.value() == 32
     assert mask.data.shape == (8000, 8000)
     mask.data = np.pad(np.ones((3, 3), "u1"), ((125, 0), (125, 0)))
-    panel.method.setCurrentText("kriging")
-    run()
+    panel.fill.method.setCurrentText("kriging")
+    user.inpaint()
     result = viewer.layers["slide inpainted"]
     assert [data.shape for data in result.data] == [(32_000,) * 2, (4000,) * 2, (500,) * 2]
     assert all(isinstance(data, da.Array) for data in result.data)
     assert result.metadata["napari_inpaint"]["holes"][0]["start"] == [500, 500]
     assert len({place for name, place in reads if name == 0}) == 4
+    user.show("synthetic pixels")
+    assert np.asarray(viewer.layers["slide synthetic"].data[2]).any()
 
 
-def test_an_offset_mask_is_resampled(viewer, panel, run):
+def test_an_offset_mask_is_resampled(viewer, panel, user):
     viewer.add_image(STACK[0], name="cells", scale=(0.5, 0.5), translate=(100, 0))
     viewer.add_labels(np.ones((2, 3), "u1"), scale=(1.5, 1.5), translate=(105, 4))
-    run()
+    user.inpaint()
     expected = box((40, 50), slice(9, 15), slice(7, 16))
     assert np.array_equal(viewer.layers["cells inpainted"].data, inpaint(STACK[0], expected))
 

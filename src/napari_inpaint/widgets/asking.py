@@ -1,0 +1,132 @@
+"""Turn the viewer's state and the panel's controls into a request."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from napari_inpaint.engine.plan import Settings
+from napari_inpaint.engine.request import Channels
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.io.settings import SavedSettings
+from napari_inpaint.repair.request import Request
+from napari_inpaint.widgets.document import Document
+from napari_inpaint.widgets.inputs import displayed_axes, pixel_shape, slider_position
+from napari_inpaint.widgets.mask_layers import Snapshot
+
+SCOPES = EVERY_PLANE, THIS_PLANE, VOLUME = "every plane", "this plane", "the volume"
+
+
+def _at_sliders(viewer: Any, image: Any, axes: list[int]) -> dict[int, int]:
+    position, shape = slider_position(viewer, image), pixel_shape(image)
+    if any(position[axis] not in range(shape[axis]) for axis in axes):
+        raise InpaintError(f'"{image.name}" has no plane at the slider\'s position.')
+    return {axis: position[axis] for axis in axes}
+
+
+def _geometry(viewer: Any, document: Document, scope: str) -> tuple[list[int], dict[int, int]]:
+    """Return the layer's axes to fill along, and the one index to fill along others."""
+    image = document.image
+    own = [axis for axis in range(image.ndim) if axis != document.slider_axis]
+    shown = [axis for axis in displayed_axes(viewer, image) if axis in own]
+    shown = shown if len(shown) > 1 else own[-2:]
+    hidden = [axis for axis in own if axis not in shown]
+    if scope == VOLUME:
+        return sorted([*shown, *hidden[-1:]][:3]), {}
+    if scope == THIS_PLANE and len(shown) == 3:
+        raise InpaintError(
+            'The 3-D display shows no one plane: go back to 2-D, or choose "every plane" or '
+            '"the volume".'
+        )
+    return sorted(shown[-2:]), _at_sliders(viewer, image, hidden if scope == THIS_PLANE else [])
+
+
+def chosen_channels(viewer: Any, document: Document) -> Channels:
+    """Return the channels that are damaged, or None for all."""
+    if document.is_split:
+        if not document.ticked:
+            raise InpaintError("No channel is ticked: tick those that are damaged.")
+        return None if len(document.ticked) == len(document.images) else (*sorted(document.ticked),)
+    if document.slider_axis is None or not document.only_visible:
+        return None
+    return tuple(_at_sliders(viewer, document.image, [document.slider_axis]).values())
+
+
+@dataclass(frozen=True)
+class Asked:
+    """All that a request is made of. Reading its masks is work for a thread."""
+
+    document: Document
+    settings: Settings
+    """With the axes of the repair's array, as `plane` has."""
+    plane: dict[int, int]
+    channels: Channels
+    label: int
+    mask: object
+    marks: Snapshot | None
+    source: Snapshot | None
+
+    @classmethod
+    def of(
+        cls, viewer: Any, document: Document, settings: Settings, scope: str, label: int
+    ) -> "Asked":
+        """Note how things stand."""
+        image, mask, shift = document.image, document.mask, document.is_split
+        axes, plane = _geometry(viewer, document, scope)
+        axes = [axis + shift for axis in axes]
+        source = document.source if document.source in viewer.layers else None
+        return cls(
+            document,
+            replace(settings, axes=axes, channel_axis=document.channel_axis),
+            {axis + shift: index for axis, index in plane.items()},
+            chosen_channels(viewer, document),
+            label,
+            mask,
+            None if mask is None else mask.snapshot(image),
+            None if source is None else Snapshot.of(source, image),
+        )
+
+    @property
+    def required_marks(self) -> Snapshot:
+        """The mask, which must exist."""
+        if self.marks is None:
+            raise InpaintError("There is no mask: press Brush, and paint over the damage.")
+        return self.marks
+
+    def request(self) -> Request:
+        """Read the masks."""
+        widened, marks = self.document.widened, self.required_marks
+        source = None if self.source is None else widened(self.source.required())
+        return Request(
+            self.settings,
+            widened(marks.read()),
+            self.mask,
+            widened(marks.read(self.label)) if self.label else None,
+            self.plane,
+            self.channels,
+            None if source is None else source.without_axis(self.settings.channel_axis),
+        )
+
+    def complaint(self) -> InpaintError:
+        """Say why the request marks nothing."""
+        if not self.required_marks.read(self.label).count:
+            return self.required_marks.complaint(self.label)
+        if self.plane:
+            return InpaintError(
+                "Nothing is marked in this plane: paint in it, or fill every plane."
+            )
+        return InpaintError("Nothing is marked in the visible channel: paint in it, or fill all.")
+
+    def saved(self) -> SavedSettings:
+        """Return settings for the command. Split channels may lie anywhere in its file."""
+        axis, ndim = self.settings.channel_axis, len(self.document.repair.holes.shape)
+
+        def in_mask(own: int) -> int:
+            return own - (axis is not None and own > axis)
+
+        common = {field.name: getattr(self.settings, field.name) for field in fields(Settings)}
+        plane = {in_mask(own): index for own, index in self.plane.items()}
+        saved = SavedSettings(**common, label=self.label, ndim=ndim, plane=plane)
+        if not self.document.is_split:
+            return saved
+        axes = [in_mask(own) for own in self.settings.axes or ()]
+        mask_axes = None if axes == [ndim - 3, ndim - 2] else axes
+        return replace(saved, channel_axis=None, axes=None, ndim=None, mask_axes=mask_axes)

@@ -1,0 +1,178 @@
+"""The actions on a repair: fill, redraw, restore, undo and redo."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
+
+from napari_inpaint.engine.record import methods_of
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.repair.document import Change, Draft, NothingMarkedError
+from napari_inpaint.repair.fill import Preview, Report
+from napari_inpaint.repair.pixels import as_mask
+from napari_inpaint.repair.views import RESULT
+from napari_inpaint.widgets.display import Display
+from napari_inpaint.widgets.document import Document
+from napari_inpaint.widgets.fill_step import LARGEST_INT, FillStep
+from napari_inpaint.widgets.outputs import FIRST_STAGES, ORIGINAL
+from napari_inpaint.widgets.selection import Selection
+from napari_inpaint.widgets.thumbnails import donor_thumbnails
+from napari_inpaint.widgets.tracked_masks import Mask
+from napari_inpaint.widgets.work_bar import WorkBar
+from napari_inpaint.words import counted
+
+
+def _summary(change: Change, seconds: float) -> str:
+    said = [f"Restored {counted(change.restored, 'hole')}."] if change.restored else []
+    if change.added is not None:
+        entries = change.added.entries
+        pixels = counted(sum(entry["pixels"] for entry in entries), "pixel")
+        methods = " and ".join(dict.fromkeys(m for entry in entries for m in methods_of(entry)))
+        filled = f"{counted(len(entries), 'hole')} ({pixels})"
+        said.insert(0, f"Filled {filled} with {methods} in {seconds:.1f} s.")
+    return " ".join(said)
+
+
+class Editor(QObject):
+    """Works on the current document's repair. Live mode only presses Inpaint."""
+
+    stepped = Signal()
+    """A repair or its history has changed."""
+
+    def __init__(
+        self, selection: Selection, display: Display, work: WorkBar, step: FillStep
+    ) -> None:
+        super().__init__(step)
+        self._selection, self._display, self._work, self._step = selection, display, work, step
+        self._working_on: Document | None = None
+        self._has_strokes = False
+        selection.stroked.connect(self._on_stroke)
+        step.live.toggled.connect(self._on_stroke)
+        work.changed.connect(self._on_work)
+        work.reported.connect(self._on_preview)
+
+    def close_down(self) -> None:
+        """Show no stage of a run that will not finish."""
+        if (document := self._working_on) is not None:
+            self._working_on = document.outputs.preview = None
+            document.outputs.flip(self._selection.viewer, document.active)
+
+    def _start(self, document: Document, act: Callable[[Draft, Report], Change | None]) -> None:
+        draft, self._working_on = document.repair.draft(), document
+
+        def work(report: Report) -> Any:
+            if (change := act(draft, report)) is None:
+                return None
+            _ = change.holes.history  # counted here, and not in the window's thread
+            return change, donor_thumbnails(change.added.entries if change.added else [])
+
+        self._work.start(work, lambda outcome: outcome and self._commit(document, draft, *outcome))
+
+    def _commit(self, document: Document, draft: Draft, change: Change, donors: Any) -> str:
+        document.repair.commit(draft, change)
+        document.outputs.preview = None
+        if document.outputs.shown == ORIGINAL:
+            document.outputs.shown = RESULT
+        if change.is_redrawn and change.added is not None:  # so that saved settings give it
+            self._step.seed.setValue(change.added.fill.order.settings.seed % LARGEST_INT)
+        self._step.donors.show_pictures(donors)
+        self._show(document)
+        return _summary(change, self._work.seconds)
+
+    def _show(self, document: Document) -> None:
+        if document.mask is not None and not document.mask.layer.visible:
+            document.mask.layer.visible = True
+        self._display.update(document)
+        self.stepped.emit()
+
+    def inpaint(self, only_new: bool = False) -> None:
+        """Fill what is new or changed in the mask, or else the current holes."""
+        if self._work.busy:
+            return
+        document = self._selection.required
+        self._selection.take_strokes(everywhere=not only_new)
+        self._has_strokes = False
+        _ = self._step.asked().required_marks  # any mistake in the layers comes before the question
+        self._step.agree_on_weights()
+        asked = self._step.asked()
+
+        def act(draft: Draft, report: Report) -> Change | None:
+            try:
+                return draft.inpaint(asked.request(), report, only_new)
+            except NothingMarkedError:
+                raise asked.complaint() from None
+
+        self._start(document, act)
+
+    def redraw(self) -> None:
+        """Draw another sample of the current holes."""
+        if not self._work.busy:
+            self._start(self._selection.required, Draft.redraw)
+
+    def restore(self) -> None:
+        """Give the current holes their pixels back, and take them out of their mask."""
+        if self._work.busy:
+            return
+        document = self._selection.required
+        self._selection.take_strokes(everywhere=True)
+        if (current := document.repair.current) is None:
+            raise InpaintError("There is no hole to restore.")
+        mask, marks = current.fill.order.mask, None
+        if isinstance(mask, Mask) and mask.layer in self._selection.viewer.layers:
+            own = as_mask(current.marks, document.repair.holes.shape)
+            mask.erase(document.narrowed(own), document.image)
+            if (stroke := mask.look()) is not None:
+                document.repair.note(stroke)
+                marks = mask.snapshot(document.image)
+
+        def act(draft: Draft, report: Report) -> Change:
+            return draft.restore(None if marks is None else document.widened(marks.read()))
+
+        self._start(document, act)
+
+    def undo(self) -> None:
+        """Take back the last stroke or step, or stop the one that is being made."""
+        self._move("undo")
+
+    def redo(self) -> None:
+        """Make again what was last taken back."""
+        self._move("redo")
+
+    def _move(self, way: str) -> None:
+        self._has_strokes = False
+        if self._work.busy:
+            if way == "undo" and self._working_on is not None:
+                self._work.cancel()
+            return
+        document = self._selection.required
+        self._selection.take_strokes(everywhere=True)
+        if not getattr(document.repair, f"can_{way}"):
+            raise InpaintError(f"There is nothing to {way}.")
+        getattr(document.repair, way)()
+        self._show(document)
+        self._work.say(f"{way.capitalize()}ne.")
+
+    def _on_stroke(self) -> None:
+        self._has_strokes = True
+        self.stepped.emit()
+        self._go_on()
+
+    def _go_on(self) -> None:
+        document = self._selection.document
+        is_due = self._has_strokes and self._step.live.isChecked() and not self._work.busy
+        if is_due and document is not None and document.mask is not None:
+            self._work.guarded(lambda: self.inpaint(only_new=True))()
+
+    def _on_work(self) -> None:
+        if self._work.busy:
+            return
+        document, self._working_on = self._working_on, None
+        if document is not None and document.outputs.preview is not None:
+            document.outputs.preview = None
+            self._display.update(document)
+        self._go_on()
+
+    def _on_preview(self, preview: Preview) -> None:
+        if self._working_on is not None and preview.stage in FIRST_STAGES:
+            self._working_on.outputs.preview = preview
+            self._display.update(self._working_on)

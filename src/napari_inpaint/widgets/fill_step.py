@@ -1,0 +1,142 @@
+"""The step Fill: its settings and its buttons."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QCheckBox, QComboBox, QFrame, QScrollArea, QSpinBox, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+from napari_inpaint.engine.plan import Settings
+from napari_inpaint.io.settings import SavedSettings
+from napari_inpaint.methods import METHODS
+from napari_inpaint.methods.options import describe
+from napari_inpaint.widgets.asking import EVERY_PLANE, SCOPES, THIS_PLANE, VOLUME, Asked
+from napari_inpaint.widgets.channels import is_mask
+from napari_inpaint.widgets.controls import Choice, Form, Status, button, row_of
+from napari_inpaint.widgets.options_form import OptionsForm
+from napari_inpaint.widgets.selection import Selection
+from napari_inpaint.widgets.thumbnails import Donors
+from napari_inpaint.widgets.weights_offer import agree_on_weights
+
+LARGEST_INT, MOST_GROWTH = 2**31 - 1, 1000
+
+
+class FillStep(QWidget):
+    """Settings that scroll if they must, above buttons that stay in view."""
+
+    def __init__(self, selection: Selection) -> None:
+        super().__init__()
+        self._selection = selection
+        self.label, self.seed, self.grow = QSpinBox(), QSpinBox(), QSpinBox()
+        self.label.setSpecialValueText("all labels")
+        self.grow.setSuffix(" px")
+        for box in (self.label, self.seed, self.grow):
+            box.setRange(0, MOST_GROWTH if box is self.grow else LARGEST_INT)
+        self.method, self.device, self.scope = QComboBox(), QComboBox(), QComboBox()
+        self.method.addItems(list(METHODS))
+        self.device.addItems(["auto", "cpu", "cuda", "mps"])
+        self.scope.addItems(list(SCOPES))
+        self.source, self.summary, self.options = Choice(), Status(), OptionsForm()
+        self.more, self.donors = QCollapsible("Label, source, seed, device"), Donors()
+        self.run_button = button(
+            "Inpaint", "Fill what is new in the mask, or else the current holes again (Shift-I)."
+        )
+        self.another = button("Another sample", "Redraw the current holes with the next seed.")
+        self.live = QCheckBox("Live")
+        self.live.setToolTip("Press Inpaint whenever a stroke ends.")
+        self._lay_out()
+        self.method.currentTextChanged.connect(self._show_method)
+        self.source.currentIndexChanged.connect(self._on_source)
+        selection.changed.connect(self._show_document)
+        self._show_method()
+
+    def _lay_out(self) -> None:
+        self._form = Form(
+            [
+                ("Planes", self.scope, "Fill planes apart, only the one on screen, or in 3-D."),
+                ("Grow", self.grow, "Widen the mask by this much, to catch halos."),
+                ("Method", self.method, "How to fill."),
+                ("", self.summary, ""),
+            ]
+        )
+        rare, content, scroller = QWidget(), QWidget(), QScrollArea()
+        rows = [
+            ("Fill", self.label, "Fill every label of the mask, or only this one."),
+            ("Source", self.source, "A layer that marks where texture may be learnt from."),
+            ("Seed", self.seed, "Another seed gives another, equally likely, fill."),
+            ("Device", self.device, "Where to compute. auto takes a GPU if there is one."),
+        ]
+        rare.setLayout(Form(rows))
+        self.more.addWidget(rare)
+        self.more.setDuration(0)
+        settings = QVBoxLayout(content)
+        settings.setContentsMargins(0, 0, 0, 0)
+        settings.addLayout(self._form)
+        for fold in (self.options, self.more):
+            if layout := fold.layout():
+                layout.setContentsMargins(0, 0, 0, 0)
+            settings.addWidget(fold)
+        settings.addWidget(self.donors)
+        settings.addStretch()
+        scroller.setWidget(content)
+        scroller.setWidgetResizable(True)
+        scroller.setFrameShape(QFrame.Shape.NoFrame)
+        scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(6, 6, 6, 6)
+        column.addWidget(scroller, 1)
+        column.addWidget(row_of(self.run_button, self.another, self.live))
+
+    def _show_method(self) -> None:
+        method = METHODS[self.method.currentText()]
+        self.summary.setText(method.summary)
+        self.options.show_method(method)
+
+    def _show_document(self) -> None:
+        document = self._selection.document
+        is_stack = (
+            document is not None and document.image.ndim - (document.slider_axis is not None) > 2
+        )
+        self._form.show_row(self.scope, is_stack)
+        masks = [(layer.name, layer) for layer in self._selection.viewer.layers if is_mask(layer)]
+        self.source.offer([("anywhere", None), *masks], document and document.source)
+
+    def _on_source(self) -> None:
+        if (document := self._selection.document) is not None:
+            document.source = self.source.chosen
+            if document.mask is not None and document.mask.layer is document.source:
+                document.use_mask(None)
+            self._selection.refresh()
+
+    def asked(self) -> Asked:
+        """Return what the controls now say."""
+        settings = Settings(
+            method=self.method.currentText(),
+            grow=self.grow.value(),
+            seed=self.seed.value(),
+            device=self.device.currentText(),
+            options=self.options.values,
+        )
+        viewer, document = self._selection.viewer, self._selection.required
+        return Asked.of(viewer, document, settings, self.scope.currentText(), self.label.value())
+
+    def agree_on_weights(self) -> None:
+        """Ask where the method's weights are to come from, if it needs some and has none."""
+        if "weights" in self.options.values:
+            self.options.values = {
+                "weights": agree_on_weights(self, self.options.values["weights"])
+            }
+
+    def adopt(self, settings: SavedSettings) -> None:
+        """Set the controls."""
+        self.method.setCurrentText(settings.method)
+        declared = describe(METHODS[settings.method].options)
+        given = {name: value for name, value in settings.options.items() if value is not None}
+        self.options.values = {option.name: option.default for option in declared} | given
+        if self.device.findText(settings.device) < 0:
+            self.device.addItem(settings.device)
+        self.device.setCurrentText(settings.device)
+        self.grow.setValue(settings.grow)
+        self.seed.setValue(settings.seed)
+        self.label.setValue(settings.label)
+        is_volume = len(settings.mask_axes or settings.axes or ()) == 3
+        scope = VOLUME if is_volume else THIS_PLANE if settings.plane else EVERY_PLANE
+        self.scope.setCurrentText(scope)

@@ -1,0 +1,51 @@
+"""Say how a hole was filled."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from napari_inpaint.engine.record import History, methods_of
+from napari_inpaint.methods import METHODS
+from napari_inpaint.methods.options import describe
+from napari_inpaint.words import counted
+
+Entry = Mapping[str, Any]
+
+
+def how_filled(holes: Sequence[Entry], run: Entry, channel_name: Callable[[int], str]) -> str:
+    """Describe some holes of one run by their entries in a record."""
+    settings = holes[0].get("settings", run)
+    words = [counted(sum(hole["pixels"] for hole in holes), "pixel")]
+    if channels := sorted({channel for hole in holes for channel in hole.get("channels", ())}):
+        words[0] += f" of {', '.join(map(channel_name, channels))}"
+    methods = " and ".join(dict.fromkeys(name for hole in holes for name in methods_of(hole)))
+    words.append(f"by {methods}" + (" (chosen by auto)" if settings["method"] == "auto" else ""))
+    words.append(f"seed {settings['seed']}")
+    words += [f"grow {settings['grow']}"] if settings["grow"] else []
+    words += ["as a volume"] if len(settings["axes"]) == 3 else []
+    declared = (
+        describe(METHODS[settings["method"]].options) if settings["method"] in METHODS else []
+    )
+    defaults = {option.name: option.default for option in declared}
+    words += [
+        f"{n} {value}" for n, value in settings["options"].items() if value != defaults.get(n)
+    ]
+    return ", ".join(words) + "."
+
+
+def earlier_hole(history: History, place: Sequence[int]) -> tuple[Entry, Entry] | None:
+    """Return the last entry whose box holds a place, given without channels, and its run."""
+    for run in reversed(history.runs):
+        for hole in reversed(run["holes"]):
+            settings = hole.get("settings", run)
+            axes = [axis for axis in range(len(run["shape"])) if axis != settings["channel_axis"]]
+            if len(axes) == len(place):
+                filled = [
+                    n for axis, n in zip(axes, place, strict=True) if axis in settings["axes"]
+                ]
+                plane = [
+                    n for axis, n in zip(axes, place, strict=True) if axis not in settings["axes"]
+                ]
+                sides = zip(hole["start"], filled, hole["stop"], strict=True)
+                if plane == hole["plane"] and all(low <= n < high for low, n, high in sides):
+                    return hole, run
+    return None

@@ -1,0 +1,148 @@
+"""Pick a hole on the canvas or step from one to the next, and see how it was filled."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+
+from napari_inpaint.engine.sparse import Array
+from napari_inpaint.repair.holes import Part
+from napari_inpaint.repair.pixels import covered, strides_of
+from napari_inpaint.widgets import inputs
+from napari_inpaint.widgets.controls import Status, button, row_of
+from napari_inpaint.widgets.document import Document
+from napari_inpaint.widgets.hole_words import earlier_hole, how_filled
+from napari_inpaint.widgets.rings import Rings
+from napari_inpaint.widgets.selection import Selection
+from napari_inpaint.widgets.subject_box import PICK
+from napari_inpaint.widgets.work_bar import WorkBar
+from napari_inpaint.words import counted
+
+CLICK_SLACK = 6
+"""How far, in pixels of the screen, a click may miss a hole, or move and still be a click."""
+SMALLEST_VIEW, LARGEST_VIEW, CLOSEST_ZOOM = 40, 450, 8
+"""A hole that is stepped to is shown this large on screen, but a pixel no larger than that."""
+
+
+class HolesBox(QWidget):
+    """The current holes."""
+
+    def __init__(self, selection: Selection, work: WorkBar, rings: Rings) -> None:
+        super().__init__()
+        self._selection, self._viewer, self._rings = selection, selection.viewer, rings
+        self._ringed: Part | None = None
+        self.previous = button("<", "Go to the previous hole.")
+        self.next = button(">", "Go to the next hole.")
+        self.restore = button("Restore", "Give the current holes their original pixels back.")
+        self.title, self.words = QLabel(), Status(2)
+        self.title.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        for arrow in (self.previous, self.next):
+            arrow.setFixedWidth(32)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(row_of(self.previous, self.title, self.next, self.restore))
+        column.addWidget(self.words)
+        self.previous.clicked.connect(work.guarded(lambda: self.step(-1)))
+        self.next.clicked.connect(work.guarded(lambda: self.step(1)))
+        selection.changed.connect(self.show_current)
+        self._viewer.mouse_drag_callbacks.append(self._on_drag)
+
+    def close_down(self) -> None:
+        """Let go of the canvas."""
+        self._viewer.mouse_drag_callbacks.remove(self._on_drag)
+
+    def show_current(self) -> None:
+        """Describe the current holes, and ring one that was picked."""
+        document = self._selection.document
+        current = document.repair.current if document else None
+        for control in (self.previous, self.next, self.restore):
+            control.setEnabled(current is not None)
+        picked = document.repair.picked if document else None
+        if picked is not self._ringed:
+            self._ringed = picked
+            self._ring(document, picked)
+        if document is None or current is None:
+            self.title.setText("No holes yet")
+            self.words.setText("")
+            return
+        holes = document.repair.holes
+        if picked is not None:
+            self.title.setText(f"Hole {holes.rank(picked) + 1:,} of {len(holes):,}")
+        elif current.count == len(holes):
+            self.title.setText(counted(len(holes), "hole"))
+        else:
+            self.title.setText(f"Last {current.count:,} of {counted(len(holes), 'hole')}")
+        self.words.setText(how_filled(current.entries, current.fill.run, document.channel_name))
+
+    def _corners(self, document: Document, hole: Part) -> Array:
+        """Return a hole's first and last pixel in the image's layer."""
+        own = slice(document.is_split, document.is_split + document.image.ndim)
+        return np.asarray(hole.fill.corners[hole.chosen][0][:, own])
+
+    def _ring(self, document: Document | None, hole: Part | None) -> None:
+        if document is None or hole is None:
+            self._rings.clear()
+        else:
+            self._rings.around(document.image, *self._corners(document, hole)[:, None])
+
+    def step(self, way: int) -> None:
+        """Pick the next hole or the previous, and bring it into view."""
+        document = self._selection.required
+        repair = document.repair
+        rank = repair.holes.rank(repair.picked) + way if repair.picked else min(way, 0)
+        hole = repair.holes.hole(rank % len(repair.holes))
+        repair.pick(hole)
+        self._look_at(document, hole)
+        self.show_current()
+
+    def _look_at(self, document: Document, hole: Part) -> None:
+        dims, camera, image = self._viewer.dims, inputs.camera_of(self._viewer), document.image
+        first, last = self._corners(document, hole)
+        shown = list(inputs.displayed_axes(self._viewer, image))
+        centre = np.clip(inputs.slider_position(self._viewer, image), first, last).astype(float)
+        centre[shown], size = ((first + last) / 2)[shown], (last - first + 1)[shown]
+        point = [*dims.point[: dims.ndim - image.ndim], *image.data_to_world(centre)]
+        dims.point = tuple(point)
+        camera.center = [point[axis] for axis in dims.displayed]
+        least = min(SMALLEST_VIEW / size.max(), CLOSEST_ZOOM)
+        pixel = inputs.pixel_size(image)
+        camera.zoom = float(np.clip(camera.zoom * pixel, least, LARGEST_VIEW / size.max())) / pixel
+
+    def _on_drag(self, viewer: Any, event: Any) -> Iterator[None]:
+        active, start = self._viewer.layers.selection.active, np.array(event.pos)
+        position, has_moved = event.position, False
+        if event.button != 1 or getattr(active, "mode", PICK) != PICK:
+            return
+        yield
+        while event.type == "mouse_move":
+            has_moved |= np.abs(event.pos - start).max() > CLICK_SLACK
+            yield
+        if not has_moved and self._selection.document and self._viewer.dims.ndisplay == 2:
+            self.pick_at(position)
+
+    def pick_at(self, position: Any) -> None:
+        """Pick the hole at a place in the world, or none."""
+        document = self._selection.required
+        image, repair = document.image, document.repair
+        at = image.world_to_data(position)
+        reach = CLICK_SLACK / (inputs.camera_of(self._viewer).zoom * inputs.pixel_size(image))
+        shown = inputs.displayed_axes(self._viewer, image)
+        point = {axis + document.is_split: at[axis] for axis in range(image.ndim)}
+        slack = {a + document.is_split: 0.5 + reach * (a in shown) for a in range(image.ndim)}
+        repair.pick(repair.holes.nearest(point, slack))
+        self.show_current()
+        if repair.picked is None:
+            self._tell_of_earlier(document, np.rint(at).astype(int).tolist())
+
+    def _tell_of_earlier(self, document: Document, at: list[int]) -> None:
+        earlier, shape = document.repair.holes.earlier, inputs.pixel_shape(document.image)
+        if earlier is None or not all(0 <= n < side for n, side in zip(at, shape, strict=True)):
+            return
+        marks = document.sheets[0].marks(earlier.marks, own=False)
+        if covered(np.array([strides_of(shape) @ at]), shape, marks).all():
+            place = [n for axis, n in enumerate(at) if axis != document.slider_axis]
+            found = earlier_hole(earlier, place) or earlier_hole(earlier, at)
+            how = f": {how_filled([found[0]], found[1], document.channel_name)}" if found else "."
+            self.words.setText(f"Filled before it was opened{how} Paint over it to fill it anew.")

@@ -1,0 +1,43 @@
+"""All that is taken from outside napari's public interface. Its tests notice a change."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QWidget
+
+from napari_inpaint.engine.sparse import Box, box_between
+
+
+def unwrapped(viewer: Any) -> Any:
+    """Return the viewer behind the proxy that plugins get, whose layers are proxies too."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
+def canvas_of(viewer: Any) -> QWidget:
+    """Return the widget in which layers are drawn."""
+    canvas: QWidget = viewer.window._qt_viewer.canvas.native
+    return canvas
+
+
+def insert_unselected(viewer: Any, place: int, layer: Any) -> None:
+    """Add a layer without making it the active one, which would take the brush out of hand."""
+    layers = viewer.layers
+    usual, layers._activate_on_insert = layers._activate_on_insert, False
+    try:
+        layers.insert(place, layer)
+    finally:
+        layers._activate_on_insert = usual
+
+
+def painted_box(event: Any, shape: Sequence[int]) -> Box | None:
+    """Return the box around a paint event. Each of its parts begins with slices or coordinates."""
+    spans = [
+        [
+            side.indices(n)[:2] if isinstance(side, slice) else (np.min(side), np.max(side) + 1)
+            for side, n in zip(part[0], shape, strict=True)
+        ]
+        for part in event.value
+        if np.size(part[0][0])
+    ]
+    return box_between(np.min(spans, (0, 2)), np.max(spans, (0, 2))) if spans else None

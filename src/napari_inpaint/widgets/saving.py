@@ -1,0 +1,214 @@
+"""Write layers to a file with their calibration and record, for the panel and for napari's menu."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from napari_inpaint import io
+from napari_inpaint.atomic import recover, replacing
+from napari_inpaint.engine.record import History
+from napari_inpaint.engine.sparse import is_lazy
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.io import origins, saving
+from napari_inpaint.io.conversion import check_ending
+from napari_inpaint.io.guards import Inputs, check_name
+from napari_inpaint.io.lengths import in_micrometres, in_seconds
+from napari_inpaint.io.records import record_path
+from napari_inpaint.io.settings import write_json
+from napari_inpaint.widgets.layer_notes import (
+    CHANNEL_KEY,
+    FILE_KEY,
+    RECORD_KEY,
+    STAGE_KEY,
+    as_own,
+    history_in,
+)
+
+Meta = Mapping[str, Any]
+"""A layer's attributes, as napari hands them to a writer."""
+NO_UNIT = "pixel"
+AXIS_WORDS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C", "channels": "C"}
+
+
+def axis_letters(labels: Sequence[str], channel_axis: int | None = None) -> str:
+    """Name a layer's axes by their labels. The last two, but for channels, are Y and X."""
+    letters = [AXIS_WORDS.get(str(label).lower(), "Q") for label in labels]
+    letters = [letter if letters.count(letter) == 1 else "Q" for letter in letters]
+    if channel_axis is not None:
+        letters = ["Q" if letter == "C" else letter for letter in letters]
+        letters[channel_axis] = "C"
+    *_, rows, columns = [axis for axis in range(len(letters)) if axis != channel_axis]
+    letters[rows], letters[columns] = "YX"
+    return "".join(letters)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Some layers as one image, of which they are the channels."""
+
+    levels: Sequence[Sequence[Any]]
+    """For each layer, finest first."""
+    metas: Sequence[Meta]
+    history: History | None
+    channel_axis: int | None
+    """Of the joined array."""
+    file: Path | None
+    """The file that they were all read from."""
+
+    def level(self, number: int) -> Any:
+        """Join one level of the layers."""
+        arrays = [own[number] for own in self.levels]
+        if len(arrays) == 1:
+            return da.asarray(arrays[0]) if is_lazy(arrays[0]) else np.asarray(arrays[0])
+        return da.stack(arrays) if any(map(is_lazy, arrays)) else np.stack(arrays)
+
+    @property
+    def _letters(self) -> str:
+        meta = self.metas[0]
+        is_inside = len(self.metas) == 1 and not meta["rgb"]
+        letters = axis_letters(meta["axis_labels"], self.channel_axis if is_inside else None)
+        return letters if len(self.metas) == 1 else letters.replace("C", "Q")
+
+    def sizes(self, assumed: str | None = None) -> dict[str, float]:
+        """Return the pixel size in micrometres, from the scale and its units, or `assumed` ones."""
+        meta, sizes = self.metas[0], {}
+        letters = self._letters
+        if "Z" not in letters and "Q" in letters:  # as a conversion names it
+            letters = "Z".join(letters.rsplit("Q", 1))
+        for letter, scale, unit in zip(letters, meta["scale"], meta["units"], strict=True):
+            is_bare = str(unit) == NO_UNIT and any(step != 1 for step in meta["scale"][-2:])
+            sizes[letter] = (scale, assumed if is_bare else unit)
+        return in_micrometres({letter: sizes[letter] for letter in "XYZ" if letter in sizes})
+
+    def metadata(self, colours: int) -> io.Metadata:
+        """Describe the image by its layers alone."""
+        meta, is_joined = self.metas[0], len(self.metas) > 1
+        steps = dict(
+            zip(self._letters, zip(meta["scale"], meta["units"], strict=True), strict=True)
+        )
+        names = [own["metadata"].get(CHANNEL_KEY, (0, own["name"]))[1] for own in self.metas]
+        return io.Metadata(
+            "C" * is_joined + self._letters + "S" * meta["rgb"],
+            self.sizes(),
+            tuple(names) if is_joined else (),
+            in_seconds(*steps.get("T", (None, ""))),
+            colour="rgb" if meta["rgb"] else "",
+            alpha=3 if meta["rgb"] and colours == 4 else None,
+            channel_colours=tuple(map(_brightest, self.metas)) if is_joined else (),
+        )
+
+
+def _brightest(meta: Meta) -> str:
+    colour = np.asarray(meta["colormap"]["colors"])[-1, :3]
+    return str(np.rint(255 * colour).astype(np.uint8).tobytes().hex().upper())
+
+
+def _as_edit(picture: Picture, history: History) -> tuple[io.Contents, saving.Repaired] | None:
+    """Return a picture as an edit of its file, with the layers' pixel size if they have another."""
+    found = None
+    if picture.file is not None:
+        with suppress(InpaintError):  # another plugin's format: the layers say what is known
+            found = origins.in_its_file(picture.level(0), history, picture.file)
+    if found is None:
+        return None
+    (contents, repaired), sizes = found, picture.sizes()
+    metadata = repaired.original.metadata
+    if all(
+        np.isclose(size, metadata.micrometres.get(axis, 0), atol=0) for axis, size in sizes.items()
+    ):
+        return found
+    metadata = replace(metadata, micrometres=metadata.micrometres | sizes, dpi=None)
+    original = replace(repaired.original, metadata=metadata)
+    return replace(contents, rewrite=None), replace(repaired, original=original)
+
+
+def _size_in_file(
+    path: Path | None, metadata: io.Metadata, shape: Sequence[int]
+) -> dict[str, float]:
+    """Return a file's pixel size, if its planes are as large as those of an image."""
+
+    def plane(axes: str, lengths: Sequence[int]) -> list[int]:
+        return [lengths[axes.index(letter)] for letter in "YX"]
+
+    with suppress(InpaintError):
+        image = None if path is None else io.read(path)
+        if image and plane(image.metadata.axes, image.pixels.shape) == plane(metadata.axes, shape):
+            return {a: size for a, size in image.metadata.micrometres.items() if a in metadata.axes}
+    return {}
+
+
+def _as_new(picture: Picture, history: History) -> tuple[io.Contents, saving.Repaired, str]:
+    pixels, remark = picture.level(0), ""
+    metadata = picture.metadata(pixels.shape[-1])
+    sizes = metadata.micrometres or _size_in_file(picture.file, metadata, pixels.shape)
+    if not sizes and (sizes := picture.sizes(assumed="um")):
+        remark = " The layer's scale has no unit, and was taken as micrometres."
+    if picture.file is not None:
+        remark += f" It is not the same image as {picture.file.name}, whose headers stay behind."
+    coarser = [picture.level(number) for number in range(1, len(picture.levels[0]))]
+    path = picture.file or Path(str(picture.metas[0]["name"]))
+    image = io.ImageFile(path, pixels, replace(metadata, micrometres=sizes), lambda: coarser)
+    contents = io.Contents.of(image)
+    return (
+        contents,
+        saving.Repaired(contents.series[0], image, pixels, history.marks, history),
+        remark,
+    )
+
+
+def save(picture: Picture, output: Path, others: Iterable[Path] = ()) -> str:
+    """Write a picture and its record, and say so. Its own file and `others` are never replaced."""
+    check_ending(output)
+    shape = (len(picture.levels),) * (len(picture.levels) > 1) + picture.levels[0][0].shape
+    history = as_own(picture.history, shape, picture.channel_axis)
+    found = _as_edit(picture, history)
+    contents, repaired, remark = _as_new(picture, history) if found is None else (*found, "")
+    inputs = [*filter(None, [picture.file]), *others, *contents.other_files]
+    guard = Inputs([*inputs, *map(record_path, inputs)])
+    for path in (output, record_path(output)):
+        check_name(path)
+        guard.check(path)
+    if output.is_dir() and not io.zarr.is_node(output) and any(output.iterdir()):
+        raise InpaintError(f"{output} is a folder of other things: name another output.")
+    saving.check_output(contents, repaired.original, 1, output)
+    recover(output)
+    with dask.config.set(scheduler="threads"), replacing(output, [record_path(output)]) as target:
+        record = saving.write_images(contents, [repaired], output, target)
+        write_json(record_path(target), record | {"stages": []})
+    return f"Saved {output.name}, with its record beside it.{remark}"
+
+
+def write_layers(path: str, layers: Sequence[tuple[Any, Meta, str]]) -> list[str]:
+    """Save the layers that are selected in napari: one image, or the channels of one."""
+    try:
+        _write_layers(Path(path), layers)
+    except InpaintError as error:  # napari takes a ValueError to mean that there is no such writer
+        raise OSError(str(error)) from error
+    return [path, str(record_path(Path(path)))]
+
+
+def _write_layers(path: Path, layers: Sequence[tuple[Any, Meta, str]]) -> None:
+    layers = sorted(layers, key=lambda layer: layer[1]["metadata"].get(CHANNEL_KEY, (0,))[0])
+    levels = [list(data) if meta["multiscale"] else [data] for data, meta, _ in layers]
+    metas = [meta for _, meta, _ in layers]
+    notes, has_colours = [meta["metadata"] for meta in metas], metas[0]["rgb"]
+    shapes = {tuple(level.shape for level in own) for own in levels}
+    if len(layers) > 1 and (len(shapes) > 1 or any(m["rgb"] for m in metas)):
+        raise InpaintError("Select one image, or single channels of one shape.")
+    if len(layers) > 1 and any(STAGE_KEY in own for own in notes):
+        raise InpaintError("Select the result alone, or its channels: a stage is none of them.")
+    shape = (len(layers),) * (len(layers) > 1) + levels[0][0].shape
+    channel_axis = 0 if len(layers) > 1 else len(shape) - 1 if has_colours else None
+    record = notes[0].get(RECORD_KEY, {})
+    if channel_axis is None and tuple(record.get("shape", ())) == shape:
+        channel_axis = record["channel_axis"]
+    files = [Path(name) for name in dict.fromkeys(own.get(FILE_KEY) for own in notes) if name]
+    file = files[0] if len(files) == 1 and files[0].exists() else None
+    history = history_in(notes, shape, has_colours)
+    save(Picture(levels, metas, history, channel_axis, file), path, files)
