@@ -58,7 +58,6 @@ def tutorial(folder):
 
     user.save(folder / "repaired.ome.tif")
     print(user.status)
-    user.delete_all()
     user.open(folder / "repaired.ome.tif")
     print(user.status, user.names)
     user.choose("Copy methods")

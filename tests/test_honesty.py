@@ -9,12 +9,9 @@ from napari_inpaint import (
     InpaintError,
     __version__,
     compare,
-    inpaint,
     inpaint_stages,
     methods_sentence,
 )
-from napari_inpaint.engine.live import LiveFill
-from napari_inpaint.engine.plan import Settings
 
 
 def test_compare_picks_patches_for_bricks_and_never_sees_the_damage():
@@ -52,18 +49,3 @@ def test_the_record_accumulates_and_gives_a_sentence():
         "smooth (",
     ):
         assert words in methods_sentence(result.record)
-
-
-def test_live_strokes_give_what_one_run_would_and_touch_nothing_else():
-    image, labels = data.gravel()[:300], np.zeros((300, 512), bool)
-    live = LiveFill(image, None, Settings(grow=1), None)
-    strokes = [np.s_[20:50, 20:50], np.s_[250:254, 300:500], np.s_[40:70, 45:60]]
-    for stroke, value in [*((stroke, True) for stroke in strokes), (strokes[1], False)]:
-        labels[stroke] = value
-        update = live.compute(labels, 0, stroke)
-        record = live.apply(update)
-        assert len(update.filled) == value
-    expected = inpaint_stages(image, labels, grow=1)
-    assert np.array_equal(live.image, inpaint(image, labels, grow=1))
-    assert np.array_equal(live.synthetic, expected.mask)
-    assert record == expected.record

@@ -115,12 +115,6 @@ class User:
         QTest.mouseRelease(self.canvas, LEFT, PLAIN, places[-1])
         self.wait()
 
-    def delete_all(self):
-        """Delete with the button's own action. See docs/limits.md for why not `layers.clear`."""
-        self.viewer.layers.select_all()
-        self.viewer.layers.remove_selected()
-        self.wait()
-
     def console(self):
         self.choose("Copy Python")
         names = {"viewer": self.viewer}

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from fields import ball, gaussian_field
 from scipy import ndimage as ndi
+from skimage import data
 
-from napari_inpaint import inpaint, methods_sentence
+from napari_inpaint import inpaint, inpaint_stages, methods_sentence
 from napari_inpaint.engine.plan import Settings
 from napari_inpaint.engine.sparse import SparseMask
 from napari_inpaint.repair import script
@@ -90,6 +91,21 @@ def test_live_mode_refills_nothing_unasked():
     repair = Repair(STACK[0])
     first = press(repair, LEFT, only_new=True)
     assert np.array_equal(press(repair, LEFT, only_new=True, settings=Settings("smooth")), first)
+
+
+def test_strokes_give_what_one_run_would():
+    image, labels = data.gravel()[:300], np.zeros((300, 512), bool)
+    repair, settings = Repair(image), Settings(grow=1)
+    strokes = [np.s_[20:50, 20:50], np.s_[250:254, 300:500], np.s_[40:70, 45:60]]
+    for stroke, value in [*((stroke, True) for stroke in strokes), (strokes[1], False)]:
+        labels[stroke] = value
+        pixels = press(repair, labels, only_new=True, settings=settings)
+    expected = inpaint_stages(image, labels, grow=1)
+    assert np.array_equal(pixels, expected.image)
+    assert np.array_equal(filled_in(repair), expected.mask)
+    record = repair.holes.history.record
+    del record["holes"][0]["settings"]
+    assert record == expected.record
 
 
 def test_less_growth_gives_the_halo_back_and_the_code_replays_it():

@@ -82,7 +82,6 @@ def test_a_whole_job_with_the_mouse(viewer, panel, user):
     assert [channel.name for channel in saved.pixels.channels] == NAMES
     marks = mask.data > 0
 
-    user.delete_all()
     layers = viewer.open("day1.ome.tif.inpaint.json", plugin=None)
     user.wait()
     assert [layer.name for layer in layers] == [f"day1 {name}" for name in (*NAMES, "synthetic")]
@@ -173,6 +172,14 @@ def test_a_layer_that_was_changed_is_saved_as_it_is(viewer, user):
     image = io.read(Path("out.ome.tif"))
     assert np.array_equal(image.pixels, viewer.layers["cells.ome inpainted"].data)
     assert image.metadata.micrometres["X"] == 0.25
+
+
+def test_a_loss_is_told_in_the_panel(viewer, user):
+    viewer.add_image((IMAGE // 8).astype("u1"))
+    viewer.add_labels(HOLE.astype("u1"))
+    user.inpaint()
+    user.save("out.jpg")
+    assert "out.jpg is in a lossy format" in user.status
 
 
 def test_a_scaled_fits_file_keeps_its_header(viewer, user):

@@ -186,3 +186,46 @@ def test_deleting_the_result_uncovers_the_original_and_loses_no_fill(viewer, pai
     user.inpaint()
     assert np.array_equal(result(viewer) != IMAGE, (result(viewer) != IMAGE) & (HOLE | OTHER))
     assert np.array_equal(result(viewer)[HOLE], inpaint(IMAGE, HOLE)[HOLE])
+
+
+def test_the_brush_spares_a_segmentation(viewer, panel, user):
+    viewer.add_image(IMAGE, name="cells")
+    cells = viewer.add_labels(3 * HOLE.astype("u1"), name="my cells")
+    user.click(panel.subject.tools["paint"])
+    paint(viewer.layers["cells mask"], OTHER)
+    viewer.layers.selection.active = cells
+    user.inpaint()
+    assert np.array_equal(result(viewer), inpaint(IMAGE, OTHER))
+
+
+@pytest.mark.parametrize("changed", ["cells", "cells inpainted"])
+def test_a_new_pixel_size_moves_no_hole(viewer, painted, user, changed):
+    user.inpaint()
+    viewer.layers[changed].scale = (0.5, 0.25)
+    user.inpaint()
+    assert np.array_equal(result(viewer), inpaint(IMAGE, HOLE))
+    assert {tuple(layer.scale) for layer in viewer.layers} == {(0.5, 0.25)}
+
+
+def test_one_frame_is_restored_under_a_flat_mask(viewer, panel, user):
+    viewer.add_image(np.stack([IMAGE] * 5), name="cells")
+    mask = viewer.add_labels(HOLE.astype("u1"))
+    user.inpaint()
+    user.click(panel.holes.next)
+    user.click(panel.holes.restore)
+    assert (result(viewer) != IMAGE).any((1, 2)).tolist() == [False, True, True, True, True]
+    assert np.array_equal(mask.data, HOLE)
+
+
+def test_two_images_with_one_mask(viewer, panel, painted, user):
+    user.inpaint()
+    viewer.add_image(IMAGE[::-1], name="second")
+    panel.subject.mask_layer.chosen = painted
+    paint(painted, OTHER)
+    user.inpaint()
+    panel.subject.image.chosen = viewer.layers["cells"]
+    user.wait()
+    assert user.seen[-2:] == ["cells inpainted", "mask"]
+    user.click(panel.undo)
+    assert np.array_equal(result(viewer), IMAGE)
+    assert painted.data[OTHER].all()

@@ -41,6 +41,8 @@ class Change:
     restored: int
     """The number of holes that have their original pixels again."""
     is_redrawn: bool = False
+    is_still_marked: bool = False
+    """Whether a hole was restored and left in its mask."""
     strokes: int | None = None
     """How many of the strokes just before it belong to it, if not all."""
 

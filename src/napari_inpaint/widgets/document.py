@@ -14,7 +14,7 @@ from napari_inpaint.repair.arrays import stacked
 from napari_inpaint.repair.document import Repair
 from napari_inpaint.repair.views import Sheet
 from napari_inpaint.widgets.channels import are_from_one, common_name
-from napari_inpaint.widgets.inputs import full_resolution, levels_of, pixel_shape
+from napari_inpaint.widgets.inputs import full_resolution, levels_of, pixel_shape, to_world
 from napari_inpaint.widgets.layer_notes import CHANNEL_KEY, file_of, history_in
 from napari_inpaint.widgets.outputs import Outputs
 from napari_inpaint.widgets.saving import axis_letters
@@ -60,6 +60,8 @@ class Document:
         self.repair = Repair(original, self._earlier(tuple(original.shape)), has_alpha)
         self.outputs = Outputs(self.images, self.sheets)
 
+        self.world = to_world(first)
+        """Where its layers were last seen to lie."""
         self.active = 0
         self.ticked = set(range(len(images))) if are_from_one(images) else {0}
         letters = axis_letters(first.axis_labels)

@@ -1,19 +1,23 @@
 """The actions on a repair: fill, redraw, restore, undo and redo."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
 from napari_inpaint.engine.record import methods_of
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.repair.document import Change, Draft, NothingMarkedError
 from napari_inpaint.repair.fill import Preview, Report
-from napari_inpaint.repair.pixels import as_mask
+from napari_inpaint.repair.holes import Part
+from napari_inpaint.repair.pixels import as_mask, union
 from napari_inpaint.repair.views import RESULT
 from napari_inpaint.widgets.display import Display
 from napari_inpaint.widgets.document import Document
 from napari_inpaint.widgets.fill_step import LARGEST_INT, FillStep
+from napari_inpaint.widgets.following import bring_to_front
 from napari_inpaint.widgets.outputs import FIRST_STAGES, ORIGINAL
 from napari_inpaint.widgets.selection import Selection
 from napari_inpaint.widgets.thumbnails import donor_thumbnails
@@ -30,7 +34,24 @@ def _summary(change: Change, seconds: float) -> str:
         methods = " and ".join(dict.fromkeys(m for entry in entries for m in methods_of(entry)))
         filled = f"{counted(len(entries), 'hole')} ({pixels})"
         said.insert(0, f"Filled {filled} with {methods} in {seconds:.1f} s.")
+    if change.is_still_marked:
+        said.append("Other holes need its marks, so they stay, and Inpaint would fill it again.")
     return " ".join(said)
+
+
+def _serves_others(document: Document, current: Part, mask: Mask) -> bool:
+    """Tell whether some holes' marks also make holes in other planes or layers."""
+    holes = document.repair.holes
+    places = [
+        np.unravel_index(
+            union(part.marks for part in parts if part.fill.order.mask is mask), holes.shape
+        )
+        for parts in ([current], [part.without(current) for part in holes.parts])
+    ]
+    stop = document.is_split + document.image.ndim
+    own = slice(stop - mask.layer.ndim, stop)
+    mine, theirs = (np.ravel_multi_index(lines[own], holes.shape[own]) for lines in places)
+    return bool(np.isin(mine, theirs).any())
 
 
 class Editor(QObject):
@@ -70,6 +91,9 @@ class Editor(QObject):
 
     def _commit(self, document: Document, draft: Draft, change: Change, donors: Any) -> str:
         document.repair.commit(draft, change)
+        if change.added is not None and isinstance(mask := change.added.fill.order.mask, Mask):
+            mask.is_confirmed = True
+        bring_to_front(self._selection.viewer, document)
         document.outputs.preview = None
         if document.outputs.shown == ORIGINAL:
             document.outputs.shown = RESULT
@@ -106,8 +130,11 @@ class Editor(QObject):
 
     def redraw(self) -> None:
         """Draw another sample of the current holes."""
+        document = self._selection.required
+        if (current := document.repair.current) and current.fill.run["method"] == "smooth":
+            raise InpaintError("smooth has nothing random to redraw: choose another method.")
         if not self._work.busy:
-            self._start(self._selection.required, Draft.redraw)
+            self._start(document, Draft.redraw)
 
     def restore(self) -> None:
         """Give the current holes their pixels back, and take them out of their mask."""
@@ -118,7 +145,8 @@ class Editor(QObject):
         if (current := document.repair.current) is None:
             raise InpaintError("There is no hole to restore.")
         mask, marks = current.fill.order.mask, None
-        if isinstance(mask, Mask) and mask.layer in self._selection.viewer.layers:
+        is_there = isinstance(mask, Mask) and mask.layer in self._selection.viewer.layers
+        if isinstance(mask, Mask) and is_there and not _serves_others(document, current, mask):
             own = as_mask(current.marks, document.repair.holes.shape)
             mask.erase(document.narrowed(own), document.image)
             if (stroke := mask.look()) is not None:
@@ -126,7 +154,8 @@ class Editor(QObject):
                 marks = mask.snapshot(document.image)
 
         def act(draft: Draft, report: Report) -> Change:
-            return draft.restore(None if marks is None else document.widened(marks.read()))
+            change = draft.restore(None if marks is None else document.widened(marks.read()))
+            return replace(change, is_still_marked=is_there and marks is None)
 
         self._start(document, act)
 

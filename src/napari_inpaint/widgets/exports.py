@@ -1,5 +1,6 @@
 """What leaves the panel: the repaired file, settings, Python, and a sentence for a paper."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +118,7 @@ class Exports:
         document = self._repaired()
         if self._work.busy or (output := self._ask_for_output(document)) is None:
             return
+        unfilled = " Your last strokes are not filled." * document.repair.has_strokes
         holes, others = document.repair.holes, self._open_files()
         metas = [image.as_layer_data_tuple()[1] for image in document.images]
         channel_axis = document.channel_axis
@@ -130,9 +132,12 @@ class Exports:
         def work(report: Callback) -> str:
             report(Progress(0, "saving"))
             own = list(map(levels, document.sheets))
-            return save(
-                Picture(own, metas, holes.history, channel_axis, document.file), output, others
-            )
+            picture = Picture(own, metas, holes.history, channel_axis, document.file)
+            with warnings.catch_warnings(record=True) as losses:
+                warnings.simplefilter("always", UserWarning)
+                saved = save(picture, output, others)
+            told = (str(one.message) for one in losses if one.category is UserWarning)
+            return " ".join([saved + unfilled, *told]).replace(str(output), output.name)
 
         self._work.start(work, str)
 
@@ -168,6 +173,8 @@ class Exports:
         """Copy code for napari's console that gives the repair's pixels."""
         asked = self._asked()
         repair = asked.document.repair
+        if any(image not in self._selection.viewer.layers for image in asked.document.images):
+            raise InpaintError("A channel's original has been deleted, so no code can read it.")
         if not len(repair.holes):
             _ = asked.required_marks
             self._copy(_one_call(asked), "the call that Inpaint would make")

@@ -106,7 +106,8 @@ class FindStep(QWidget):
         if not found.count:
             return "Found nothing." + " A lower threshold finds more." * self.threshold.isEnabled()
         viewer = self._selection.viewer
-        if not isinstance(document.mask, LabelsMask) or document.mask.layer not in viewer.layers:
+        is_paintable = isinstance(document.mask, LabelsMask) and document.mask.is_confirmed
+        if not is_paintable or document.mask is None or document.mask.layer not in viewer.layers:
             is_flat = all(length == 1 for length in found.shape[:-2])
             layer = add_mask(viewer, document.image, f"{document.name} mask", is_flat)
             self._selection.claim(document, layer)

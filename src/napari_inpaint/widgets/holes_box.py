@@ -64,8 +64,9 @@ class HolesBox(QWidget):
             self._ringed = picked
             self._ring(document, picked)
         if document is None or current is None:
-            self.title.setText("No holes yet")
-            self.words.setText("")
+            is_old = document is not None and document.repair.holes.earlier is not None
+            self.title.setText("No new holes" if is_old else "No holes yet")
+            self.words.setText("Pick an earlier hole to see how it was filled." * is_old)
             return
         holes = document.repair.holes
         if picked is not None:
@@ -73,7 +74,7 @@ class HolesBox(QWidget):
         elif current.count == len(holes):
             self.title.setText(counted(len(holes), "hole"))
         else:
-            self.title.setText(f"Last {current.count:,} of {counted(len(holes), 'hole')}")
+            self.title.setText(f"{len(holes):,} holes, {current.count:,} current")
         self.words.setText(how_filled(current.entries, current.fill.run, document.channel_name))
 
     def _corners(self, document: Document, hole: Part) -> Array:

@@ -15,7 +15,7 @@ from napari_inpaint.repair.holes import STAGE_KINDS, Holes
 from napari_inpaint.repair.views import OUTLINE, RESULT, Sheet, View, is_picture
 from napari_inpaint.widgets import looks
 from napari_inpaint.widgets.channels import common_name
-from napari_inpaint.widgets.inputs import placement, to_world
+from napari_inpaint.widgets.inputs import placement
 from napari_inpaint.widgets.layer_notes import (
     CHANNEL_KEY,
     FILE_KEY,
@@ -249,10 +249,6 @@ class Outputs:
         elif has_changed:
             layer.refresh(extent=False, highlight=False)
         layer.metadata.update(self._notes(update.key, holes))
-        image = self._images[update.key[1]]
-        if not np.allclose(to_world(layer), to_world(image)):
-            for name, value in placement(image).items():
-                setattr(layer, name, value)
         if role == self.shown and role in STAGE_KINDS and not is_picture(role):
             largest = float(np.abs(update.view.read().values).max(initial=0)) or 1.0
             looks.show_range(layer, -largest if STAGE_KINDS[role] == "difference" else 0, largest)

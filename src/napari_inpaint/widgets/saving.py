@@ -29,6 +29,7 @@ from napari_inpaint.widgets.layer_notes import (
     as_own,
     history_in,
 )
+from napari_inpaint.words import counted
 
 Meta = Mapping[str, Any]
 """A layer's attributes, as napari hands them to a writer."""
@@ -173,7 +174,8 @@ def save(picture: Picture, output: Path, others: Iterable[Path] = ()) -> str:
     guard = Inputs([*inputs, *map(record_path, inputs)])
     for path in (output, record_path(output)):
         check_name(path)
-        guard.check(path)
+        if path in guard:
+            raise InpaintError(f"{path.name} is open, and is never replaced: choose another name.")
     if output.is_dir() and not io.zarr.is_node(output) and any(output.iterdir()):
         raise InpaintError(f"{output} is a folder of other things: name another output.")
     saving.check_output(contents, repaired.original, 1, output)
@@ -181,7 +183,8 @@ def save(picture: Picture, output: Path, others: Iterable[Path] = ()) -> str:
     with dask.config.set(scheduler="threads"), replacing(output, [record_path(output)]) as target:
         record = saving.write_images(contents, [repaired], output, target)
         write_json(record_path(target), record | {"stages": []})
-    return f"Saved {output.name}, with its record beside it.{remark}"
+    channels = 1 if picture.channel_axis is None else shape[picture.channel_axis]
+    return f"Saved {output.name} ({counted(channels, 'channel')}) and its record.{remark}"
 
 
 def write_layers(path: str, layers: Sequence[tuple[Any, Meta, str]]) -> list[str]:

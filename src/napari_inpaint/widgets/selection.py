@@ -16,23 +16,15 @@ from napari_inpaint.widgets.connections import Connections
 from napari_inpaint.widgets.display import WAIT_MILLISECONDS, Display, is_mouse_down
 from napari_inpaint.widgets.document import Document
 from napari_inpaint.widgets.documents import Documents
+from napari_inpaint.widgets.following import PLACING, move_with
 from napari_inpaint.widgets.inputs import pixel_shape, to_world
 from napari_inpaint.widgets.layer_notes import STAGE_KEY
 from napari_inpaint.widgets.mask_layers import is_shapes
 from napari_inpaint.widgets.napari_internals import painted_box
 from napari_inpaint.widgets.reader import calibration
 from napari_inpaint.widgets.task import TaskRunner, one_sentence
-from napari_inpaint.widgets.tracked_masks import Mask
+from napari_inpaint.widgets.tracked_masks import Mask, is_blank
 from napari_inpaint.words import counted
-
-
-def _is_blank(mask: Mask | None) -> bool:
-    if mask is None:
-        return True
-    data = mask.layer.data
-    return (
-        not len(data) if is_shapes(mask.layer) else isinstance(data, np.ndarray) and not data.any()
-    )
 
 
 class Selection(QObject):
@@ -47,6 +39,7 @@ class Selection(QObject):
         super().__init__(parent)
         self.viewer, self.documents, self._display = viewer, Documents.of(viewer), display
         self.document: Document | None = None
+        self._is_moving = False
         self._of_viewer, self._of_layers = Connections(), Connections()
         self._touched: list[tuple[Document, Mask, Box | None]] = []
         self._timer, self._describer = QTimer(self), TaskRunner(self)
@@ -103,7 +96,8 @@ class Selection(QObject):
                 document.ticked = {document.active}
             return
         could_be = is_mask(layer) and layer.ndim <= document.image.ndim
-        is_wanted = could_be and (layer in document.masks or _is_blank(document.mask))
+        is_free = could_be and (document.mask is None or is_blank(document.mask.layer))
+        is_wanted = is_free or (layer in document.masks and document.masks[layer].is_confirmed)
         if is_wanted and layer is not document.source:
             self._use_mask(document, layer)
 
@@ -152,6 +146,9 @@ class Selection(QObject):
         return f"This image has {count} already. Their record is carried on."
 
     def _introduce(self, document: Document) -> None:
+        self.take_strokes()
+        if document.mask is not None:
+            document.mask.look()  # what was painted for another image is not undone from this one
         if not document.repair.is_untouched:
             self._display.update(document)
         elif words := self.introduction():
@@ -161,7 +158,7 @@ class Selection(QObject):
         if not self._display.is_changing:
             self._follow()
         elif self.document is not None:
-            self._of_layers.add(event.value.events.visible, self._on_visible)
+            self._watch_layer(event.value)
 
     def _on_removed(self, event: Any) -> None:
         if self.document is not None:
@@ -169,9 +166,28 @@ class Selection(QObject):
         if not self._display.is_changing and STAGE_KEY not in event.value.metadata:
             self.refresh()
 
+    def _watch_layer(self, layer: Any) -> None:
+        self._of_layers.add(layer.events.visible, self._on_visible)
+        for name in PLACING:
+            self._of_layers.add(getattr(layer.events, name), self._on_moved)
+
+    def _on_moved(self, event: Any) -> None:
+        if self.document is not None and self.document.holds(event.source):
+            self._move_with(self.document, event.source)
+
+    def _move_with(self, document: Document, leader: Any) -> None:
+        if not self._is_moving:
+            self._is_moving = True
+            try:
+                move_with(document, leader)
+            finally:
+                self._is_moving = False
+
     def _watch(self, document: Document) -> None:
+        if not np.array_equal(to_world(document.image), document.world):  # while it was not watched
+            self._move_with(document, document.image)
         for layer in document.outputs.layers:
-            self._of_layers.add(layer.events.visible, self._on_visible)
+            self._watch_layer(layer)
         if (mask := document.mask) is not None:
             self._of_layers.add(mask.layer.events.data, self._on_data)
             if not is_shapes(mask.layer):

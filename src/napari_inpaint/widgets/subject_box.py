@@ -13,6 +13,7 @@ from napari_inpaint.widgets.channels import is_mask
 from napari_inpaint.widgets.connections import Connections
 from napari_inpaint.widgets.controls import Choice, Form, button, row_of
 from napari_inpaint.widgets.document import Document
+from napari_inpaint.widgets.following import bring_to_front
 from napari_inpaint.widgets.inputs import pixel_shape, pixel_size
 from napari_inpaint.widgets.mask_layers import is_shapes
 from napari_inpaint.widgets.reader import LayerData, read_layers
@@ -106,8 +107,9 @@ class SubjectBox(QWidget):
         if document is not None:
             self._show_channels(document)
         self._of_mask.cut()
-        if self._mask is not None and not is_shapes(self._mask):
+        if self._mask is not None:
             self._of_mask.add(self._mask.events.mode, self._show_tools)
+        if self._mask is not None and not is_shapes(self._mask):
             self._of_mask.add(self._mask.events.brush_size, self._show_tools)
         self._show_tools()
 
@@ -156,10 +158,14 @@ class SubjectBox(QWidget):
         document.active = document.images.index(image)
         self._selection.choose(document)
         self._viewer.layers.selection.active = image
+        bring_to_front(self._viewer, document)
 
     def _on_mask(self) -> None:
         try:
-            self._selection.required.use_mask(self.mask_layer.chosen)
+            document = self._selection.required
+            document.use_mask(self.mask_layer.chosen)
+            if document.mask is not None:
+                document.mask.is_confirmed = True
         finally:
             self._selection.refresh()
 
@@ -188,8 +194,10 @@ class SubjectBox(QWidget):
     def take_tool(self, mode: str) -> None:
         """Make the mask the active layer, in one of its modes."""
         try:
-            if self._mask is None and mode == PAINT:
-                self.new_mask()
+            document = self._selection.required
+            bring_to_front(self._viewer, document)
+            if mode != PICK and not (document.mask and document.mask.is_confirmed):
+                self.new_mask().mode = mode
             elif self._mask is not None:
                 if is_shapes(self._mask) and mode != PICK:
                     raise InpaintError("The mask is shapes: use that layer's tools, or press New.")

@@ -45,12 +45,21 @@ def _on_last_axes(marks: SparseMask, shape: tuple[int, ...]) -> SparseMask:
     return SparseMask.of(marks.shape[last], [marks.points[last]]).broadcast(shape)
 
 
+def is_blank(layer: Any) -> bool:
+    """Tell whether a layer plainly marks nothing."""
+    if is_shapes(layer):
+        return not len(layer.data)
+    return isinstance(layer.data, np.ndarray) and not layer.data.any()
+
+
 class Mask:
     """A mask that can only be read, as lazy labels are."""
 
     def __init__(self, layer: Any) -> None:
         self.layer = layer
         self.is_see_through = False
+        self.is_confirmed = "mask" in layer.name.lower() or is_blank(layer)
+        """Whether it is surely for damage, and not a segmentation that happens to fit."""
 
     def look(self, box: Box | None = None) -> Stroke | None:
         """Return what has changed since the last look, in a box of the layer or anywhere."""
