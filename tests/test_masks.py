@@ -95,3 +95,51 @@ def test_channels_frames_and_units():
         masks.static_defects(image, channel_axis=-1)
     with pytest.raises(InpaintError, match="real image"):
         masks.scan_lines(np.zeros(9))
+
+
+@pytest.mark.parametrize("dose", [0.01, 0.05, 1])
+@pytest.mark.parametrize(("dtype", "gain"), [("u1", 1), ("f4", 1), ("u2", 16), ("f8", 0.37)])
+def test_noise_is_the_datas_own_whatever_its_dtype(dose, dtype, gain):
+    counts = np.random.default_rng(0).poisson(dose, (256, 256))
+    counts[100, 100] = 15
+    image = (gain * counts).astype(dtype)
+    assert masks.hot_pixels(image)[100, 100]
+    for finder in (masks.hot_pixels, masks.cosmic_rays, masks.scan_lines):
+        assert finder(image).sum() <= 1 + 0.002 * np.count_nonzero(counts)
+
+
+def test_missing_pixels_are_no_evidence():
+    image = np.random.default_rng(0).normal(600, 5, (80, 80))
+    image[:, 30] = image[50, 50] = -9999
+    for finder in (masks.hot_pixels, masks.scan_lines, masks.cosmic_rays):
+        assert not finder(image, nodata=-9999).any()
+        assert not finder(np.ma.masked_equal(image, -9999)).any()
+
+
+@pytest.mark.parametrize("strength", [np.sin(np.arange(240) / 25), np.linspace(0, 1, 240)])
+def test_a_stripe_of_varying_strength(strength):
+    sinogram = np.random.default_rng(0).poisson(30_000 + 50 * np.indices((240, 128))[1])
+    sinogram[:, 90] += (5000 * strength).astype(int)
+    assert np.flatnonzero(masks.scan_lines(sinogram).all(0)).tolist() == [90]
+
+
+@pytest.mark.parametrize("sigma", [1.0, 2.0])
+def test_cosmic_rays_are_found_and_stars_spared(sigma):
+    rng, (y, x) = np.random.default_rng(0), np.indices((300, 300))
+    sky, truth = np.full(y.shape, 200.0), np.zeros(y.shape, bool)
+    for row, column in rng.uniform(0, 300, (60, 2)):
+        spot = np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * sigma**2))
+        sky += 10 ** rng.uniform(2, 4.7) * spot
+    for row, column in rng.integers(15, 285, (40, 2)):
+        angle, steps = rng.uniform(0, np.pi), np.arange(rng.integers(1, 12))
+        truth[
+            (row + steps * np.sin(angle)).astype(int), (column + steps * np.cos(angle)).astype(int)
+        ] = 1
+        truth[row : row + rng.integers(1, 3), column : column + rng.integers(1, 3)] = 1
+    image = rng.poisson(sky)
+    false = masks.cosmic_rays(image)
+    assert (false[sky > 210].sum(), false.sum() <= 2) == (0, True)
+    found = masks.cosmic_rays(image + truth * rng.uniform(300, 3000, y.shape))
+    print(f"precision {truth[found].mean():.3f}, recall {found[truth].mean():.3f}")
+    assert truth[found].mean() > 0.9
+    assert found[truth].mean() > 0.9
