@@ -120,8 +120,12 @@ def test_out_of_gpu_memory_falls_back_to_the_cpu_with_a_warning(monkeypatch):
         return method.run(problem, options)
 
     monkeypatch.setitem(METHODS, "kriging", replace(method, run=run))
-    monkeypatch.setattr("napari_inpaint.engine.batch.choose_device", lambda _: torch.device("meta"))
-    with pytest.warns(RuntimeWarning, match="on the CPU instead"):
+    monkeypatch.setattr("napari_inpaint.engine.placement.LEAST_VALUES", 0)
+    monkeypatch.setattr("napari_inpaint.engine.placement.doubt_about", lambda *_: "")
+    monkeypatch.setattr(
+        "napari_inpaint.engine.placement.choose_device", lambda _: torch.device("meta")
+    )
+    with pytest.warns(RuntimeWarning, match="ran out of memory, so the CPU"):
         result = inpaint_stages(image, mask, "kriging")
     assert np.array_equal(result.image, expected)
     assert result.record["device"] == "cpu"

@@ -168,6 +168,7 @@ def compare_with(
             declared = [option.name for option in describe(find_method(name).options)]
             options = {key: value for key, value in settings.options.items() if key in declared}
             own = Settings(name, -1, range(ndim), 0, settings.seed, settings.device, options)
+            own = replace(own, values=settings.values, mosaic=settings.mosaic)
             runner = Runner(make_plan(truth, trial, usable, own), report, wants_stages=False)
             start = perf_counter()
             fills.append(runner.composite(runner.fill()))

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from tqdm import tqdm
 
-from napari_inpaint.cli import compare, demo, learn, repair
+from napari_inpaint.cli import check, compare, demo, learn, repair
 from napari_inpaint.engine.record import VERSION
 from napari_inpaint.errors import InpaintError, one_line
 
@@ -31,7 +31,7 @@ def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     parser.set_defaults(open_viewer=open_viewer)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, repair, compare, learn):
+    for module in (demo, repair, compare, learn, check):
         module.add_to(commands.add_parser)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):  # a console's code page lacks most letters

@@ -5,13 +5,18 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from napari_inpaint.engine.plan import Recipe
+from napari_inpaint.engine.plan import DATA_SETTINGS, Recipe
+from napari_inpaint.engine.values import KINDS
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.masks import ANY, EACH
 from napari_inpaint.io.settings import SavedSettings, load_settings
 from napari_inpaint.masks import FINDERS
 from napari_inpaint.methods import METHODS
 from napari_inpaint.methods.options import Option, describe
+
+
+def _number(word: str) -> float:
+    return int(word) if word.lstrip("-").isdigit() else float(word)
 
 
 def add_inputs(parser: ArgumentParser) -> None:
@@ -60,6 +65,15 @@ def add_inputs(parser: ArgumentParser) -> None:
         metavar="AXIS",
         help="the axes filled together, as ZYX or 0 1 2 (default: YX)",
     )
+    add("--nodata", type=_number, metavar="VALUE", help="means not measured (default: the file's)")
+    add("--values", choices=KINDS, help="what a filled pixel may be (default: auto)")
+    add(
+        "--mosaic",
+        type=lambda word: word if word == "auto" else int(word),
+        metavar="auto|N",
+        help="the period of a colour or polarisation mosaic, or 1 for none (default: auto)",
+    )
+    add("--spacing", type=float, nargs="+", metavar="SIZE", help="a pixel's size along each axis")
     add("--seed", type=int, metavar="N", help="selects the random sample (default: 0)")
     add("--device", metavar="NAME", help="auto, cpu, cuda or mps (default: auto)")
 
@@ -93,13 +107,12 @@ def chosen_settings(arguments: Namespace) -> SavedSettings:
     settings = load_settings(flags["settings"]) if "settings" in flags else SavedSettings()
     same_method = flags.get("method", settings.method) == settings.method
     options = {name[7:]: value for name, value in flags.items() if name.startswith("option:")}
-    given = {
-        name: flags[name] for name in ("method", "grow", "seed", "device", "label") if name in flags
-    }
+    names = ("method", "grow", "seed", "device", "label", *DATA_SETTINGS)
+    given = {name: flags[name] for name in names if name in flags}
     settings = replace(
         settings, options={**(settings.options if same_method else {}), **options}, **given
     )
-    Recipe.of(replace(settings, axes=None, channel_axis=None), (2, 2))
+    Recipe.of(replace(settings, axes=None, channel_axis=None, spacing=None), (2, 2))
     if arguments.mask is None and not arguments.find:
         raise InpaintError("Give a MASK, or --find NAME.")
     return settings

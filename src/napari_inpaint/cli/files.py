@@ -19,6 +19,7 @@ from napari_inpaint.io.large import check_size
 from napari_inpaint.io.masks import MaskFile, Place, read_mask, warn_if_most
 from napari_inpaint.io.settings import SavedSettings
 from napari_inpaint.masks import FINDERS
+from napari_inpaint.missing import check_nodata, is_missing
 
 MOST_COLOURS = 4
 NAMED_AXES = "TZCSYXR"
@@ -77,6 +78,21 @@ def _filled_axes(words: Sequence[str], names: str) -> list[int]:
     return [_axis(word, names, "--axes") for word in singles]
 
 
+def _with_what_the_file_says(settings: SavedSettings, image: io.ImageFile) -> SavedSettings:
+    """Take the no-data value and the pixel's size from the file, unless they are given."""
+    nodata = image.blank
+    if settings.nodata is not None:
+        zero, one = (float(value) for value in image.export(np.array([0, 1], image.pixels.dtype)))
+        is_scaled = (zero, one) != (0, 1) and np.isfinite(one - zero)
+        nodata = (settings.nodata - zero) / (one - zero) if is_scaled else settings.nodata
+        nodata = round(nodata) if is_scaled and image.pixels.dtype.kind != "f" else nodata
+    sizes, letters = image.metadata.micrometres, image.metadata.axes
+    axes = [axis for axis in settings.axes or () if axis in range(-len(letters), len(letters))]
+    spacing = [sizes.get(letters[axis], 0) for axis in axes]
+    own = spacing if spacing and all(spacing) else None
+    return replace(settings, nodata=nodata, spacing=settings.spacing or own)
+
+
 @dataclass(frozen=True)
 class Subject:
     """An image, and settings whose axes are its own."""
@@ -94,14 +110,16 @@ class Subject:
         image = io.load(contents, series)
         shape, ndim = image.pixels.shape, image.pixels.ndim
         if settings.ndim not in (None, ndim):
-            settings = replace(settings, axes=None, channel_axis=None, plane={})
+            settings = replace(
+                settings, axes=None, channel_axis=None, plane={}, spacing=arguments.spacing
+            )
         channel, axes = settings.channel_axis, settings.axes
         if (word := arguments.channel_axis) is not None:
             is_none = word.lower() == "none"
             channel = None if is_none else _axis(word, image.metadata.axes, "--channel-axis")
         elif settings.ndim != ndim and channel is None and len(arguments.axes or ()) != ndim:
             channel = _own_channel_axis(image)
-        checked = Recipe.of(replace(settings, channel_axis=channel, axes=None), shape)
+        checked = Recipe.of(replace(settings, channel_axis=channel, axes=None, spacing=None), shape)
         channel = checked.layout.channel_axis
         image = _with_channel_axis(image, channel)
         names = image.metadata.axes
@@ -112,18 +130,18 @@ class Subject:
         elif axes is None and set("YX") <= {n for a, n in enumerate(names) if a != channel}:
             axes = [names.index("Y"), names.index("X")]
         settings = replace(settings, channel_axis=channel, axes=axes)
+        settings = _with_what_the_file_says(settings, image)
         place = Place(contents.series.index(series), len(contents.series), series.name)
         return cls(image, settings, arguments, place)
 
     def _measured(self) -> Any:
-        """Return the whole image for a finder, with NaN where the file says that it has no data."""
+        """Return the whole image for a finder, masked where it has no data."""
         image = self.image
         check_size(image.path, image.pixels.shape, image.pixels.dtype.itemsize)
         stored = np.asarray(image.pixels)
-        values = image.export(stored)
-        if image.blank is None or not (is_blank := stored == image.blank).any():
-            return values
-        return np.where(is_blank, np.nan, values)
+        return np.ma.MaskedArray(
+            image.export(stored), is_missing(stored, check_nodata(self.settings.nodata))
+        )
 
     def damage(self, mask_path: Path | None) -> SparseMask:
         """Return the mask's pixels and those that the finders flag, as `inpaint` takes a mask."""
@@ -149,7 +167,7 @@ class Subject:
         return marks.without_axis(channel) if is_shared else marks
 
     def _present(self) -> Any:
-        """Return the pixels that are neither transparent nor without data, if any can be."""
+        """Return the pixels that are not transparent, if any can be."""
         image, channel = self.image, self.settings.channel_axis
         pixels, axes = image.pixels, image.metadata.axes
         if is_lazy(pixels):
@@ -160,10 +178,6 @@ class Subject:
             return np.take(pixels, image.metadata.alpha, channel) != 0
         if image.opaque is not None and (channel is not None or "S" not in axes):
             return image.opaque()
-        if image.blank is not None:
-            return (
-                pixels != image.blank if channel is None else (pixels != image.blank).all(channel)
-            )
         return None
 
     def learnable(self) -> Any:

@@ -79,6 +79,7 @@ class Task:
         flags = [given[name] for name in FIRST_FLAGS]
         flags += [(name, given[name]) for name in LATER_FLAGS if given[name]]
         flags += [self.settings.mask_axes] if self.settings.mask_axes else []
+        flags += self.settings.about_data.items()
         return hashlib.sha256(repr((stamps, flags, self.settings)).encode()).hexdigest()
 
     @property

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from napari_inpaint.engine.plan import Settings, make_plan
 from napari_inpaint.engine.record import History
 from napari_inpaint.engine.result import Result
-from napari_inpaint.engine.run import Callback, Runner
+from napari_inpaint.engine.run import Callback, Runner, remasked
 from napari_inpaint.engine.sparse import is_lazy
 
 
@@ -28,6 +28,10 @@ def inpaint(
     grow: int = 0,
     seed: int = 0,
     device: str = "auto",
+    nodata: float | None = None,
+    values: str = "auto",
+    mosaic: int | str = "auto",
+    spacing: Sequence[float] | None = None,
     progress: Callback | None = None,
     **options: object,
 ) -> Any:
@@ -56,7 +60,17 @@ def inpaint(
     seed : int, optional
         Selects the random sample.
     device : str, optional
-        A torch device. ``"auto"`` takes CUDA, then MPS, then the CPU.
+        A torch device. ``"auto"`` takes a GPU for work that is large enough to gain, if it has
+        passed a trial, and the CPU if it fails.
+    nodata : float, optional
+        A value that means "not measured", as NaN does, and a masked array's mask. Such pixels are
+        no evidence, and no filled pixel has this value.
+    values : {"auto", "continuous", "counts", "classes"}, optional
+        What a filled pixel may be. ``"auto"`` judges by each hole's surroundings.
+    mosaic : int or "auto", optional
+        The period of a colour or polarisation mosaic, which is filled site by site; 1 for none.
+    spacing : sequence of float, optional
+        The size of a pixel along each of `axes`. `grow` is then in units of the least.
     progress : callable, optional
         Called with a `Progress` event now and then. Raise an exception in it to cancel.
     **options
@@ -66,6 +80,7 @@ def inpaint(
     -------
     ndarray or dask array
         A new array with the image's shape and dtype, identical to it outside the grown mask.
+        A masked array gives one, whose filled pixels are no longer masked.
 
     Raises
     ------
@@ -85,7 +100,9 @@ def inpaint(
     >>> np.array_equal(inpaint(ramp * ~mask, mask), ramp)
     True
     """
-    settings = Settings(method, channel_axis, axes, grow, seed, device, options)
+    settings = Settings(
+        method, channel_axis, axes, grow, seed, device, options, nodata, values, mosaic, spacing
+    )
     plan = make_plan(image.image if isinstance(image, Result) else image, mask, source, settings)
     runner = Runner(plan, progress, wants_stages=False)
     if is_lazy(plan.image):
@@ -95,7 +112,7 @@ def inpaint(
     else:
         filled = runner.composite(runner.fill())
     runner.report(1.0, "done")
-    return filled
+    return remasked(filled, plan)
 
 
 def inpaint_stages(
@@ -109,6 +126,10 @@ def inpaint_stages(
     grow: int = 0,
     seed: int = 0,
     device: str = "auto",
+    nodata: float | None = None,
+    values: str = "auto",
+    mosaic: int | str = "auto",
+    spacing: Sequence[float] | None = None,
     progress: Callback | None = None,
     **options: object,
 ) -> Result:
@@ -116,7 +137,9 @@ def inpaint_stages(
 
     Parameters
     ----------
-    image, mask, method, channel_axis, axes, source, grow, seed, device, progress, **options
+    image, mask, method, channel_axis, axes, source, grow, seed, device
+        As for `inpaint`.
+    nodata, values, mosaic, spacing, progress, **options
         As for `inpaint`, which gives the same pixels. If `image` is a `Result`, its record is
         carried on. Of a dask or zarr image, the holes are filled at once, reading only their
         surroundings, on the current ``dask.distributed`` client if there is one.
@@ -134,7 +157,9 @@ def inpaint_stages(
     >>> list(result.stages), result.record["pixels_filled"]
     (['kriging', 'innovation', 'uncertainty'], 64)
     """
-    settings = Settings(method, channel_axis, axes, grow, seed, device, options)
+    settings = Settings(
+        method, channel_axis, axes, grow, seed, device, options, nodata, values, mosaic, spacing
+    )
     pixels, earlier = (
         (image.image, history_of(image)) if isinstance(image, Result) else (image, None)
     )

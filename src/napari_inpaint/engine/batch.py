@@ -1,21 +1,27 @@
 """Run a method on one batch of crops. This loads torch."""
 
-import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import torch
 
-from napari_inpaint.engine.crops import Crop
-from napari_inpaint.engine.plan import Recipe
+from napari_inpaint.engine.crops import Crop, Excerpt, Job, gather, normalise
+from napari_inpaint.engine.mosaic import joined, sites_of
+from napari_inpaint.engine.placement import CPU, device_for, fall_back, known_case
+from napari_inpaint.engine.plan import Recipe, Settings, make_plan
+from napari_inpaint.engine.possible import possible_values
 from napari_inpaint.engine.result import Filled
 from napari_inpaint.engine.sparse import Array
 from napari_inpaint.engine.stages import stage_dtype
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.engine.values import CLASSES, CONTINUOUS
+from napari_inpaint.errors import InpaintError, one_line
 from napari_inpaint.methods.base import Problem, Step
-from napari_inpaint.ops.devices import choose_device, is_out_of_memory, to_numpy, to_tensor
+from napari_inpaint.mosaics import period_of
+from napari_inpaint.ops.devices import is_out_of_memory, to_numpy, to_tensor
 from napari_inpaint.ops.noise import Noise
 
 
@@ -31,19 +37,27 @@ class Batch:
     """The stages that are not merely supplementary."""
 
     def fill(self, on_step: Callable[[Step], None] = lambda step: None) -> list[Filled]:
-        """Fill the crops, on the CPU if the chosen device is too small or lacks an operator."""
-        device = choose_device(self.recipe.device)
+        """Fill the crops, on the CPU if they are too small for a GPU, or that fails."""
+        device = device_for(self.recipe, sum(crop.image.size for crop in self.crops), _trial)
+        is_in_callback = False
+
+        def watched(step: Step) -> None:
+            nonlocal is_in_callback
+            is_in_callback = True
+            on_step(step)
+            is_in_callback = False
+
         try:
-            return self._fill_on(device, on_step)
-        except RuntimeError as error:
-            lacks_operator = isinstance(error, NotImplementedError)
-            if device.type == "cpu" or not (lacks_operator or is_out_of_memory(error)):
+            return self._fill_on(device, watched)
+        except Exception as error:  # drivers and backends have many types
+            if device == CPU or is_in_callback:
                 raise
+            is_full = isinstance(error, RuntimeError) and is_out_of_memory(error)
+            cause = "ran out of memory" if is_full else f"failed ({one_line(error)})"
         # Outside the handler, so that the traceback has let go of its tensors.
-        cause = "lacks an operator" if lacks_operator else "ran out of memory"
-        message = f"{device} {cause}, so a hole is filled on the CPU instead."
-        warnings.warn(message, RuntimeWarning, stacklevel=1)
-        return self._fill_on(torch.device("cpu"), on_step)
+        filled = self._fill_on(CPU, on_step)  # if this fails too, the device was not to blame
+        fall_back(self.recipe, device, cause, is_lasting=not is_full)
+        return filled
 
     def _problem(self, device: torch.device) -> Problem:
         def stacked(arrays: list[Array]) -> torch.Tensor:
@@ -51,8 +65,7 @@ class Batch:
 
         crops = self.crops
         image, displaced = stacked([c.image for c in crops]), tuple(c.displaced for c in crops)
-        # Channels that are filled apart must not draw the same noise.
-        planes = [(*c.job.plane, *(c.job.channels or ())[:1]) for c in crops]
+        planes, hole = [crop.job.stream for crop in crops], crops[0].job.hole
         origins = np.array([c.job.start for c in crops])
         return Problem(
             image=image,
@@ -62,8 +75,11 @@ class Batch:
             usable=stacked([crop.usable[None] for crop in crops]),
             displaced=displaced,
             noise=Noise.seeded(self.recipe.seed, planes, origins, device),
-            thin=crops[0].job.hole.thin,
+            thin=hole.thin,
             wants_stages=self.wants_stages,
+            pattern=hole.pattern,
+            is_noiseless=hole.is_sparse or crops[0].nature.kind == CLASSES,
+            spacing=self.recipe.relative_spacing,
         )
 
     def _in_holes(self, values: torch.Tensor) -> list[tuple[Crop, Array]]:
@@ -74,9 +90,7 @@ class Batch:
         kind = next(stage.kind for stage in self.recipe.method.stages if stage.name == step.stage)
         kept = self.stages[step.stage] = []
         for crop, inside in self._in_holes(values):
-            scaled = (
-                crop.units.levels(inside) if kind == "image" else crop.units.differences(inside)
-            )
+            scaled = crop.levels(inside) if kind == "image" else crop.differences(inside)
             with np.errstate(over="ignore"):
                 kept.append(scaled.astype(stage_dtype(crop.units.offset.dtype)))
         if not step.supplementary:
@@ -101,8 +115,9 @@ class Batch:
                     f"{tuple(crop.job.hole.start.tolist())}: try the method smooth."
                 )
             stages = {name: kept[number] for name, kept in self.stages.items()}
-            notes = {"method": fill.method, **fill.notes}
-            values = crop.units.restore(inside)
+            seed, nodata = self.recipe.seed, self.recipe.nodata
+            values, decided = possible_values(crop, inside, fill.noise, seed, nodata)
+            notes = {"method": fill.method, **decided, **fill.notes}
             results.append(
                 Filled(
                     crop.job,
@@ -115,3 +130,63 @@ class Batch:
                 )
             )
         return results
+
+
+def _trial(device: torch.device, ndim: int) -> Array:
+    """Fill the known case by kriging, which uses transforms, factorisations and padding."""
+    image, mask = known_case(ndim)
+    plan = make_plan(image, mask, None, Settings("kriging", axes=range(ndim)))
+    filled = []
+    for jobs in plan.batches:
+        crops = [normalise(job, gather(plan.scene_of(job), job), CONTINUOUS) for job in jobs]
+        filled += Batch(plan.recipe, crops, wants_stages=False)._fill_on(device, lambda step: None)
+    return np.hstack([one.values for one in filled])
+
+
+def _period(recipe: Recipe, near: Excerpt) -> int:
+    if recipe.mosaic is not None:
+        return recipe.mosaic
+    if len(near.values) > 1 or recipe.values == CLASSES:
+        return 1
+    middle = tuple(length // 2 for length in near.known.shape[:-2])
+    return period_of(near.values[0][middle], near.known[middle])
+
+
+def fill_jobs(
+    recipe: Recipe,
+    jobs: list[Job],
+    excerpts: list[list[Excerpt]],
+    wants_stages: bool,
+    on_step: Callable[[Batch, Step], None] = lambda batch, step: None,
+) -> list[Filled]:
+    """Fill jobs of one shape, given what `gather` read for each.
+
+    Those that turn out to be mosaics or classes are filled in batches of their own.
+    """
+    periods = [_period(recipe, own[0]) for own in excerpts]
+    sites = [
+        list(sites_of(job, own, period)) if period > 1 else [(np.empty(0), job, own)]
+        for job, own, period in zip(jobs, excerpts, periods, strict=True)
+    ]
+    alike = defaultdict(list)
+    for number, (_, job, own) in enumerate(chain.from_iterable(sites)):
+        crop = normalise(job, own, recipe.values)
+        kind = crop.image.shape, crop.nature.kind == CLASSES, job.site is None
+        alike[kind if job.hole.thin else number].append(crop)
+    filled: dict[int, Filled] = {}
+    for number, crops in enumerate(alike.values()):
+        batch = Batch(recipe, crops, wants_stages)
+
+        def relay(step: Step, batch: Batch = batch, number: int = number) -> None:
+            values = step.values if batch.crops[0].job.site is None else None
+            on_step(
+                batch, replace(step, fraction=(number + step.fraction) / len(alike), values=values)
+            )
+
+        filled |= {id(one.job): one for one in batch.fill(relay)}
+    return [
+        joined(job, [(is_own, filled[id(part)]) for is_own, part, _ in own], period)
+        if period > 1
+        else filled[id(job)]
+        for job, own, period in zip(jobs, sites, periods, strict=True)
+    ]

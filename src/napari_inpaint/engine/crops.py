@@ -1,18 +1,19 @@
 """Cut out a hole's surroundings, and the place that its texture is learnt from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from math import prod
 from typing import Any
 
 import numpy as np
 
 from napari_inpaint.engine.holes import CELL, Hole
 from napari_inpaint.engine.request import Channels, Layout, Plane
-from napari_inpaint.engine.sparse import SCAN_PIXELS, Array, Box, SparseMask, box_between
+from napari_inpaint.engine.sparse import SCAN_PIXELS, Array, Box, SparseMask, box_between, select
 from napari_inpaint.engine.units import Units
+from napari_inpaint.engine.values import Nature, nature_of
 from napari_inpaint.errors import InpaintError
+from napari_inpaint.missing import is_missing
 
 
 def nothing_to_learn(plane: Plane, where: str) -> InpaintError:
@@ -33,10 +34,12 @@ class Excerpt:
     known: Array
     usable: Array
 
-    def with_values(self, values: Array) -> "Excerpt":
-        """Put in the box's pixels, and stop counting those that are not finite as known."""
-        finite = np.isfinite(values).all(0) if values.dtype.kind == "f" else True
-        return Excerpt(self.box, values, self.known & finite, self.usable & finite)
+    def with_values(self, values: Array, nodata: float | None) -> "Excerpt":
+        """Put in the box's pixels, and stop counting those that were not measured as known."""
+        if nodata is None and values.dtype.kind != "f":
+            return replace(self, values=values)
+        measured = ~is_missing(values, nodata).any(0)
+        return Excerpt(self.box, values, self.known & measured, self.usable & measured)
 
 
 @dataclass(frozen=True)
@@ -49,17 +52,24 @@ class Scene:
     mask: SparseMask
     source: Any
     channels: Channels = None
+    nodata: float | None = None
+    missing: Any = None
+    """A masked array's mask."""
 
     def read(self, box: Box) -> Excerpt:
         """Return a box's values, its known pixels, and those that may be learnt from."""
-        known = usable = ~self.mask[box]
+        known = ~self.mask[box]
+        if self.missing is not None:
+            missing = np.asarray(self.missing[self.layout.key(self.plane, box)])
+            known &= ~self.layout.unpack(missing, self.channels).any(0)
+        usable = known
         if self.source is not None:
             usable = known & self.layout.read_mask(self.source, self.plane, box)
         masks = Excerpt(box, np.empty(0), known, usable)
         if self.image is None:
             return masks
         values = np.asarray(self.image[self.layout.key(self.plane, box)])
-        return masks.with_values(self.layout.unpack(values, self.channels))
+        return masks.with_values(self.layout.unpack(values, self.channels), self.nodata)
 
     @cached_property
     def usable_cells(self) -> tuple[Array, Array]:
@@ -91,6 +101,17 @@ class Job:
     start: Array
     shape: tuple[int, ...]
     channels: Channels = None
+    site: int | None = None
+    """Of a mosaic, if the job is for that alone, in its own coordinates."""
+
+    @property
+    def stream(self) -> tuple[int, ...]:
+        """Selects its random numbers. Channels and sites that are filled apart must differ."""
+        return (
+            *self.plane,
+            *(self.channels or ())[:1],
+            *([] if self.site is None else [self.site]),
+        )
 
     @classmethod
     def around(cls, scene: Scene, hole: Hole, margin: int) -> "Job":
@@ -144,24 +165,51 @@ class Crop:
     usable: Array
     displaced: bool
     units: Units
+    near: Excerpt
+    nature: Nature
+
+    def levels(self, normalised: Array) -> Array:
+        """Return a method's values, (channels, pixels), in the image's units."""
+        if self.nature.classes is None:
+            return self.units.levels(normalised)
+        return np.asarray(self.nature.classes[:, normalised.argmax(0)])
+
+    def differences(self, normalised: Array) -> Array:
+        """Return a method's differences in the image's units. Classes have none."""
+        if self.nature.classes is None:
+            return self.units.differences(normalised)
+        return np.zeros((len(self.nature.classes), normalised.shape[1]))
 
 
-def _select(values: Array, where: Array) -> Array:
-    return values.reshape(len(values), prod(where.shape)).compress(where.ravel(), axis=1)
+def _indicators(excerpt: Excerpt, where: Array, classes: Array) -> Array:
+    """Return a channel for each class, so that no method can average two into a third."""
+    members = [(one == excerpt.values.T).all(-1).T & where for one in classes.T]
+    return np.array(members, np.float32)
 
 
-def normalise(job: Job, excerpts: list[Excerpt]) -> Crop:
-    """Turn what `gather` read into what a method needs."""
+def normalise(job: Job, excerpts: list[Excerpt], kind: str) -> Crop:
+    """Turn what `gather` read into what a method needs. `kind` is as `inpaint`'s `values`."""
     near, learnt = excerpts[0], excerpts[-1]
     if not learnt.usable.any():
         raise nothing_to_learn(job.plane, f"near the hole at {tuple(job.hole.start.tolist())}")
     target = np.zeros(job.shape, bool)
     target[job.local_points] = True
     evidence = [
-        _select(near.values, near.known),
-        *(_select(e.values, e.usable) for e in excerpts[1:]),
+        select(near.values, near.known),
+        *(select(e.values, e.usable) for e in excerpts[1:]),
     ]
     units = Units.of(evidence[0] if learnt is near else np.hstack(evidence))
-    image = units.normalise(near.values, near.known)
-    exemplar = image if learnt is near else units.normalise(learnt.values, learnt.usable)
-    return Crop(job, image, near.known, target, exemplar, learnt.usable, learnt is not near, units)
+    judged = near if near.known.any() else learnt
+    nature = nature_of(judged.values, judged.known, target, kind)
+
+    def encoded(excerpt: Excerpt, where: Array) -> Array:
+        if nature.classes is not None:
+            return _indicators(excerpt, where, nature.classes)
+        return units.normalise(excerpt.values, where)
+
+    image = encoded(near, near.known)
+    exemplar = image if learnt is near else encoded(learnt, learnt.usable)
+    displaced = learnt is not near
+    return Crop(
+        job, image, near.known, target, exemplar, learnt.usable, displaced, units, near, nature
+    )

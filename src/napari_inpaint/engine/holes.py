@@ -13,12 +13,13 @@ from scipy.spatial import KDTree
 
 from napari_inpaint.engine.memory import check_mask_size
 from napari_inpaint.engine.sparse import Array, Box, SparseMask, box_between, group_by
-from napari_inpaint.methods.base import THIN_RADIUS
+from napari_inpaint.methods.base import THIN_RADIUS, Pattern
 
 # By number of axes. Pixels in touching cells are near enough to be one hole.
 CELL = {2: 16, 3: 8}
 # Long thin holes are cut on this grid, or a diagonal scratch would crop the whole image.
 BLOCK = {2: 512, 3: 64}
+SPARSE_SIDE, SPARSE_SHARE = 24, 0.45
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,19 @@ class Hole:
     points: Array
     """Coordinates, (axes, pixels)."""
     thin: bool = False
+    pattern: Pattern | None = None
+
+    @property
+    def is_cut_out(self) -> bool:
+        """Whether it is all the specks or lines of one block."""
+        return self.pattern in ("specks", "rows", "columns")
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether it is most of an area, between the samples that were taken there."""
+        extent = self.stop - self.start
+        is_area = self.thin and self.pattern is None and np.sort(extent)[-2] >= SPARSE_SIDE
+        return bool(is_area and self.pixels >= SPARSE_SHARE * extent.prod())
 
     @cached_property
     def start(self) -> Array:
@@ -50,8 +64,8 @@ def _surroundings(points: Array, halo: int, shape: tuple[int, ...]) -> tuple[Arr
     return start[:, None], box_between(start, np.minimum(points.max(1) + 1 + halo, shape))
 
 
-def grown(mask: SparseMask, radius: int) -> SparseMask:
-    """Return every pixel within `radius` of a mask."""
+def grown(mask: SparseMask, radius: int, spacing: tuple[float, ...] | None = None) -> SparseMask:
+    """Return every pixel within `radius` of a mask, in units of the least `spacing`."""
     if radius == 0:
         return mask
     radius, parts, count = min(radius, sum(mask.shape)), [], 0
@@ -61,7 +75,8 @@ def grown(mask: SparseMask, radius: int) -> SparseMask:
         check_mask_size(count + prod(extent) // 2)
         outside = np.ones(extent, bool)
         outside[tuple(mask.points[:, members] - start)] = False
-        parts.append(np.array(np.nonzero(ndi.distance_transform_edt(outside) <= radius)) + start)
+        distance = ndi.distance_transform_edt(outside, spacing)
+        parts.append(np.array(np.nonzero(distance <= radius + 1e-9)) + start)
         count += parts[-1].shape[1]
     return SparseMask.of(mask.shape, parts)
 

@@ -16,7 +16,7 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from napari_inpaint.engine.crops import Excerpt, Job, gather, normalise
+from napari_inpaint.engine.crops import Excerpt, Job, gather
 from napari_inpaint.engine.holes import Hole
 from napari_inpaint.engine.plan import Plan, Recipe
 from napari_inpaint.engine.request import Channels, Layout, Plane
@@ -60,24 +60,24 @@ def _copy_of(inside: Box, chunk: Array) -> Array:
 
 
 def _excerpt(
-    layout: Layout, channels: Channels, box: Box, bits: Array, places: list[Box], *parts: Array
+    recipe: Recipe, channels: Channels, box: Box, bits: Array, places: list[Box], *parts: Array
 ) -> Excerpt:
     values = np.empty([side.stop for side in places[-1]], parts[0].dtype)
     for place, part in zip(places, parts, strict=True):
         values[place] = part
-    values = layout.unpack(values, channels)
+    values = recipe.layout.unpack(values, channels)
     known, usable = (
         np.unpackbits(bits, count=2 * values[0].size).view(bool).reshape(2, *values.shape[1:])
     )
-    return Excerpt(box, values, known, usable).with_values(values)
+    return Excerpt(box, values, known, usable).with_values(values, recipe.nodata)
 
 
 def _fill(
     recipe: Recipe, jobs: list[Job], wants_stages: bool, excerpts: list[list[Excerpt]]
 ) -> list[Filled]:
-    from napari_inpaint.engine.batch import Batch
+    from napari_inpaint.engine.batch import fill_jobs
 
-    return Batch(recipe, list(map(normalise, jobs, excerpts)), wants_stages).fill()
+    return fill_jobs(recipe, jobs, excerpts, wants_stages)
 
 
 def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[Any]]:
@@ -97,7 +97,9 @@ def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[
             add("cut", partial(_copy_of, inside), (image.name, *chunk)) for chunk, inside, _ in met
         ]
         bits, places = np.packbits([masks.known, masks.usable]), [place for *_, place in met]
-        return add("join", partial(_excerpt, layout, job.channels, masks.box, bits, places), *parts)
+        return add(
+            "join", partial(_excerpt, plan.recipe, job.channels, masks.box, bits, places), *parts
+        )
 
     keys = []
     for jobs in plan.batches:

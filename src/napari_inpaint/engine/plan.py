@@ -1,6 +1,7 @@
 """Turn a request into batches of jobs, and refuse what cannot be done."""
 
-from collections import defaultdict
+import hashlib
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -9,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint.engine import patterns
 from napari_inpaint.engine.channels import Part, split_channels
 from napari_inpaint.engine.crops import Job, Scene
-from napari_inpaint.engine.holes import find_holes, grown
+from napari_inpaint.engine.holes import Hole, find_holes, grown
 from napari_inpaint.engine.memory import check_mask_size, memory_limit, require_memory
 from napari_inpaint.engine.request import (
     Channels,
@@ -21,16 +23,23 @@ from napari_inpaint.engine.request import (
     check_layout,
     check_mask,
     check_numbers,
+    check_spacing,
 )
 from napari_inpaint.engine.sparse import SparseMask, group_by, is_lazy
+from napari_inpaint.engine.values import check_kind
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.methods import find_method
 from napari_inpaint.methods.base import Demand, Method
 from napari_inpaint.methods.options import parse
+from napari_inpaint.missing import check_nodata, split_masked
+from napari_inpaint.mosaics import check_mosaic
 
 BATCH_VALUES = 1 << 21
 # A batch stays within this many pixels and planes, so that one chunk of a lazy result is cheap.
 BATCH_SIDE, BATCH_PLANES = 2048, 8
+SHARED_PLANES, SHARED_MARGIN = 64, 16
+"""For holes that share their models, which cost little and need little around them."""
+DATA_SETTINGS = ("nodata", "values", "mosaic", "spacing")
 BYTES_PER_JOB = 2000
 """For its scene, its fill and its entry in the record, besides its pixels."""
 
@@ -46,6 +55,17 @@ class Settings:
     seed: int = 0
     device: str = "auto"
     options: Mapping[str, object] = field(default_factory=dict)
+    # A batch's fingerprint is made from the repr, which must stay as it was without these.
+    nodata: float | None = field(default=None, repr=False)
+    values: str = field(default="auto", repr=False)
+    mosaic: int | str = field(default="auto", repr=False)
+    spacing: Sequence[float] | None = field(default=None, repr=False)
+
+    @property
+    def about_data(self) -> dict[str, Any]:
+        """Those of `DATA_SETTINGS` that are not their defaults."""
+        own = {name: getattr(self, name) for name in DATA_SETTINGS}
+        return {name: value for name, value in own.items() if value not in (None, "auto")}
 
 
 @dataclass(frozen=True)
@@ -58,6 +78,21 @@ class Recipe:
     grow: int
     seed: int
     device: str
+    nodata: float | None
+    values: str
+    mosaic: int | None
+    """The period, or None to look for one."""
+    spacing: tuple[float, ...] | None
+    """Along the layout's axes."""
+    troubles: list[bool] = field(default_factory=list, compare=False)
+    """For each time that the device has failed in this run, whether it would again."""
+
+    @property
+    def relative_spacing(self) -> tuple[float, ...] | None:
+        """`spacing` over its least, unless pixels are cubes to within a hundredth."""
+        if self.spacing is None or max(self.spacing) < 1.01 * min(self.spacing):
+            return None
+        return tuple(step / min(self.spacing) for step in self.spacing)
 
     @classmethod
     def of(cls, settings: Settings, shape: tuple[int, ...]) -> "Recipe":
@@ -66,8 +101,15 @@ class Recipe:
         options: Any = parse(method.options, settings.options, method.name)
         grow, seed = check_count(settings.grow, "grow"), check_count(settings.seed, "seed")
         layout = check_layout(tuple(shape), settings.channel_axis, settings.axes)
-        layout = layout if method.volumes else replace(layout, axes=layout.axes[-2:])
-        return cls(method.name, options, layout, grow, seed, str(settings.device))
+        spacing = check_spacing(settings.spacing, settings.axes, layout)
+        if not method.volumes:
+            layout, spacing = replace(layout, axes=layout.axes[-2:]), spacing and spacing[-2:]
+        data = (
+            check_nodata(settings.nodata),
+            check_kind(settings.values),
+            check_mosaic(settings.mosaic),
+        )
+        return cls(method.name, options, layout, grow, seed, str(settings.device), *data, spacing)
 
     @property
     def method(self) -> Method:
@@ -86,6 +128,9 @@ class Plan:
     has_source: bool
     scenes: dict[tuple[Plane, Channels], Scene]
     batches: list[list[Job]]
+    missing: Any = None
+    """The mask of an image that is a masked array."""
+    fill_value: Any = None
 
     @property
     def mask_shape(self) -> tuple[int, ...]:
@@ -125,13 +170,15 @@ def _sparse(mask: Any, layout: Layout) -> SparseMask:
     return sparse.broadcast(shape)
 
 
-def _grown_planes(mask: SparseMask, layout: Layout, grow: int) -> dict[Plane, SparseMask]:
+def _grown_planes(mask: SparseMask, layout: Layout, recipe: Recipe) -> dict[Plane, SparseMask]:
     """Return each plane's grown mask. Planes that share one come once, with index 0."""
     planes, space = (mask.points[layout.mask_axes(a)] for a in (layout.plane_axes, layout.axes))
-    found = {}
+    found, grow = {}, recipe.grow
     for members in group_by(planes):
         plane = tuple(planes[:, members[0]].tolist())
-        found[plane] = grown(SparseMask(layout.space, space[:, members]), grow)
+        found[plane] = grown(
+            SparseMask(layout.space, space[:, members]), grow, recipe.relative_spacing
+        )
         if found[plane].count == prod(layout.space):
             raise _all_masked(plane, layout.space, grow)
     return found
@@ -153,7 +200,7 @@ def _marked_parts(mask: Any, recipe: Recipe) -> tuple[SparseMask, dict[Plane, li
     by_channel = axis is not None and len(mask.shape) == len(layout.shape)
     own_layout = replace(layout, channel_axis=None) if by_channel else layout
     given = _sparse(mask, own_layout)
-    planes = _grown_planes(given, own_layout, recipe.grow)
+    planes = _grown_planes(given, own_layout, recipe)
     whole = _joined(planes, own_layout, given.shape) if recipe.grow else given
     if axis is None or not by_channel:
         return whole, {plane: [Part(None, own, own)] for plane, own in planes.items()}
@@ -179,8 +226,10 @@ def _batches(jobs: list[Job], channels: int) -> list[list[Job]]:
     alike = defaultdict(list)
     for job in jobs:
         if job.hole.thin:
-            planes = (*job.plane[:-1], *(index // BATCH_PLANES for index in job.plane[-1:]))
-            alike[planes, *(job.start // BATCH_SIDE).tolist(), job.shape, job.channels].append(job)
+            most = SHARED_PLANES if job.hole.pattern == "blobs" else BATCH_PLANES
+            planes = (*job.plane[:-1], *(index // most for index in job.plane[-1:]))
+            kind = job.shape, job.channels, job.hole.pattern, job.hole.is_sparse
+            alike[planes, *(job.start // BATCH_SIDE).tolist(), kind].append(job)
     batches = []
     for group in alike.values():
         size = max(1, BATCH_VALUES // (channels * prod(group[0].shape)))
@@ -188,20 +237,36 @@ def _batches(jobs: list[Job], channels: int) -> list[list[Job]]:
     return batches + [[job] for job in jobs if not job.hole.thin]
 
 
-def _framed(scene: Scene, marked: SparseMask, recipe: Recipe, limit: float) -> Iterator[Job]:
+def _holes(marked: SparseMask, recipe: Recipe, repeats: int | None) -> list[Hole]:
+    """Group a plane's pixels. If `repeats` planes have them, they may share their models."""
+    separates_thin = recipe.method.separates_thin(recipe.options)
+    if repeats is None:
+        return find_holes(marked, separates_thin)
+    shared, rest = patterns.split_patterns(marked, repeats)
+    return shared + [patterns.as_repeated(one, repeats) for one in find_holes(rest, separates_thin)]
+
+
+def _framed(scene: Scene, holes: list[Hole], recipe: Recipe, limit: float) -> Iterator[Job]:
     """Yield a job for each hole, if there is the memory for it."""
     method = recipe.method
     channels = len(scene.channels) if scene.channels else scene.layout.channels
-    for hole in find_holes(marked, method.separates_thin(recipe.options)):
+    for hole in holes:
         extent = tuple((hole.stop - hole.start).tolist())
-        job = Job.around(scene, hole, method.margin(extent, hole.thin))
+        margin = SHARED_MARGIN if hole.pattern else method.margin(extent, hole.thin)
+        job = Job.around(scene, hole, margin)
         needed = method.memory(Demand(job.shape, channels, hole.pixels, hole.thin))
         require_memory(needed, limit, f"Filling a hole of size {extent} with {method.name}")
         yield job
 
 
+def _likeness(part: Part) -> tuple[Channels, bytes]:
+    return part.channels, hashlib.sha1(part.marked.points.tobytes()).digest()
+
+
 def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
     """Check every argument, and split the mask into jobs. The image is not read."""
+    fill_value = image.fill_value if isinstance(image, np.ma.MaskedArray) else None
+    image, missing = split_masked(image)
     image = check_numbers(image, "image")
     recipe, limit = Recipe.of(settings, image.shape), memory_limit()
     layout = recipe.layout
@@ -209,14 +274,26 @@ def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
     if source is not None:
         source = _with_all_axes(check_mask(source, layout, "source"), len(layout.mask_shape))
     whole, parts = _marked_parts(mask, recipe)
-    plan = Plan(recipe, image, whole, source is not None, {}, [])
+    plan = Plan(recipe, image, whole, source is not None, {}, [], missing, fill_value)
     shared = [axis for axis in layout.plane_axes if plan.marks.shape[axis] == 1]
     repeats = prod(layout.shape[axis] for axis in shared)
     jobs: list[Job] = []
     held = plan.marks.count_in(layout.shape) * image.dtype.itemsize
-    for first, part in ((plane, part) for plane, some in parts.items() for part in some):
-        scene = Scene(layout, first, image, part.unknown, source, part.channels)
-        framed = list(_framed(scene, part.marked, recipe, limit))
+    listed = [(plane, part, _likeness(part)) for plane, some in parts.items() for part in some]
+    counts, framings = Counter(likeness for *_, likeness in listed), {}
+    is_large = plan.marks.count_in(layout.shape) >= patterns.LEAST_PIXELS * layout.channels
+    may_share = recipe.method.shares_models(recipe.options) and len(layout.axes) == 2
+    for first, part, likeness in listed:
+        scene = Scene(
+            layout, first, image, part.unknown, source, part.channels, recipe.nodata, missing
+        )
+        if likeness not in framings:
+            sharers = (
+                repeats * counts[likeness] if is_large and may_share and source is None else None
+            )
+            holes = _holes(part.marked, recipe, sharers)
+            framings[likeness] = list(_framed(scene, holes, recipe, limit))
+        framed = framings[likeness]
         needed = held + (len(jobs) + repeats * len(framed)) * BYTES_PER_JOB
         require_memory(needed, limit, f"Filling {repeats * len(parts):,} planes")
         indices = zip(layout.plane_axes, first, strict=True)

@@ -110,6 +110,10 @@ def describe_run(
         "axes": list(recipe.layout.axes),
         "grow": recipe.grow,
         "source": has_source,
+        "nodata": recipe.nodata,
+        "values": recipe.values,
+        "mosaic": recipe.mosaic or "auto",
+        "spacing": recipe.spacing and list(recipe.spacing),
     }
 
 

@@ -141,6 +141,21 @@ def check_layout(
     return Layout(shape, channel_axis, tuple(sorted(chosen)))
 
 
+def check_spacing(spacing: Any, axes: Any, layout: Layout) -> tuple[float, ...] | None:
+    """Return the size of a pixel along a layout's axes, given that along `axes` in their order."""
+    if spacing is None:
+        return None
+    steps = list(spacing) if np.iterable(spacing) else []
+    are_sizes = all(isinstance(step, numbers.Real) and 0 < float(step) < np.inf for step in steps)
+    if len(steps) != len(layout.axes) or not are_sizes:
+        raise InpaintError(
+            f"spacing must be a positive size for each of the {len(layout.axes)} axes that are "
+            f"filled, not {spacing!r}."
+        )
+    given = layout.axes if axes is None else [axis % len(layout.shape) for axis in axes]
+    return tuple(float(steps[list(given).index(axis)]) for axis in layout.axes)
+
+
 def check_mask(value: Any, layout: Layout, name: str) -> Any:
     """Return a mask that broadcasts to the image, without broadcasting it."""
     mask = value if isinstance(value, SparseMask) else check_numbers(value, name)

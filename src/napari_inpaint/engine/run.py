@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine.crops import Job, gather, normalise
+from napari_inpaint.engine.crops import Job, gather
 from napari_inpaint.engine.plan import Plan
 from napari_inpaint.engine.record import History, make_record
 from napari_inpaint.engine.request import Plane
@@ -39,6 +39,18 @@ def as_array(mask: SparseMask, shape: tuple[int, ...], lazy: bool) -> Any:
     return np.asarray(mask) if mask.shape == shape else np.broadcast_to(np.asarray(mask), shape)
 
 
+def remasked(filled: Any, plan: Plan) -> Any:
+    """Give a masked array's result its mask again, but for the pixels that were filled."""
+    if plan.missing is None:
+        return filled
+    missing = plan.missing & ~as_array(plan.marks, plan.recipe.layout.shape, is_lazy(filled))
+    if not is_lazy(filled):
+        return np.ma.MaskedArray(filled, missing, fill_value=plan.fill_value)
+    import dask.array as da
+
+    return da.ma.masked_array(filled, missing)
+
+
 class Runner:
     """One run of a plan."""
 
@@ -50,8 +62,10 @@ class Runner:
         self._plan, self._progress, self._wants_stages = plan, progress, wants_stages
         self._layout, self._lazy = plan.recipe.layout, is_lazy(plan.image)
         self._client = _cluster() if self._lazy else None
-        # A cluster's workers have their own devices.
-        self.device = plan.recipe.device if self._client else str(choose_device(plan.recipe.device))
+        self.device = plan.recipe.device
+        if self._client is None:  # a cluster's workers have their own devices
+            chosen = str(choose_device(self.device))
+            self.device = "auto" if self.device == "auto" and plan.batches else chosen
         self._kinds = {stage.name: stage.kind for stage in plan.recipe.method.stages}
         self._pieces: dict[str, dict[Plane, dict[int, Piece]]] = defaultdict(
             lambda: defaultdict(dict)
@@ -74,9 +88,9 @@ class Runner:
         return StageArray(outside, self._layout, self._pieces[name], dtype, self._kinds[name])
 
     def _fills_here(self) -> Iterator[list[Filled]]:
-        from napari_inpaint.engine.batch import Batch
+        from napari_inpaint.engine.batch import Batch, fill_jobs
 
-        def on_step(batch: Batch, pixels: int, step: Step) -> None:
+        def on_step(pixels: int, batch: Batch, step: Step) -> None:
             data = None
             if step.values is not None and self._wants_stages:
                 for crop, values in zip(batch.crops, batch.stages[step.stage], strict=True):
@@ -90,9 +104,9 @@ class Runner:
             self.report((self._done + step.fraction * pixels) / self._total, step.stage, data)
 
         for jobs in self._plan.batches:
-            crops = [normalise(job, gather(self._plan.scene_of(job), job)) for job in jobs]
-            batch = Batch(self._plan.recipe, crops, self._wants_stages)
-            yield batch.fill(partial(on_step, batch, sum(job.hole.pixels for job in jobs)))
+            excerpts = [gather(self._plan.scene_of(job), job) for job in jobs]
+            reporter = partial(on_step, sum(job.hole.pixels for job in jobs))
+            yield fill_jobs(self._plan.recipe, jobs, excerpts, self._wants_stages, reporter)
 
     def fill(self) -> list[Filled]:
         """Fill every hole, reading only what is near them."""
@@ -138,7 +152,7 @@ class Runner:
         """Fill, and account for it. `earlier` describes fills that the image already holds."""
         filled = self.fill()
         image, plan = self.composite(filled), self._plan
-        for one in filled if self._client and self._wants_stages else ():
+        for one in filled if self._wants_stages else ():
             self._produced |= one.produced
             for name, values in one.stages.items():
                 self._keep(name, one.job, values)
@@ -149,4 +163,4 @@ class Runner:
         if earlier is not None:
             synthetic = as_array(history.synthetic, tuple(history.record["mask_shape"]), self._lazy)
         self.report(1.0, "done")
-        return Result(image, mask, stages, history.record, synthetic, history.marks)
+        return Result(remasked(image, plan), mask, stages, history.record, synthetic, history.marks)

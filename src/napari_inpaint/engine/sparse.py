@@ -26,6 +26,11 @@ def box_between(start: Array, stop: Array) -> Box:
     return tuple(slice(a, b) for a, b in zip(start.tolist(), stop.tolist(), strict=True))
 
 
+def select(values: Array, where: Array) -> Array:
+    """Return (channels, pixels) out of (channels, *space). It is quicker than indexing."""
+    return values.reshape(len(values), where.size).compress(where.ravel(), axis=1)
+
+
 def group_by(keys: Array) -> list[Array]:
     """Group the indices of equal keys. A key is a number, or a column of coordinates."""
     if keys.shape[-1] == 0:
@@ -149,10 +154,11 @@ class SparseMask:
         """Return a box, given by slices with a start and a stop, as a dense array."""
         start, stop = np.array([s.indices(n)[:2] for s, n in zip(box, self.shape, strict=True)]).T
         dense = np.zeros(stop - start, bool)
-        for cell in product(*map(range, start // BUCKET, -(-stop // BUCKET))):
-            if (points := self._buckets.get(cell)) is not None:
-                points = points - start[:, None]
-                dense[tuple(points[:, ((points >= 0) & (dense.shape > points.T).T).all(0)])] = True
+        cells = product(*map(range, start // BUCKET, -(-stop // BUCKET)))
+        if near := [self._buckets[cell] for cell in cells if cell in self._buckets]:
+            points = np.hstack(near) - start[:, None]
+            inside = ((points >= 0) & (points < (stop - start)[:, None])).all(0)
+            dense[tuple(points.compress(inside, 1))] = True
         return dense
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:

@@ -70,6 +70,11 @@ class Units:
 
     def normalise(self, crop: Array, known: Array) -> Array:
         """Return a crop, (channels, *space), as float32 that is zero where not `known`."""
+        if crop.dtype.kind in "iu" and crop.itemsize <= 2:  # float32 holds these exactly
+            flat = np.subtract(crop.reshape(len(crop), -1), self.offset, dtype=np.float32)
+            flat *= known.ravel()
+            flat /= np.where(self.scale > 0, self.scale, 1).astype(np.float32)
+            return flat.reshape(crop.shape)
         flat = _difference(crop.reshape(len(crop), -1), self.offset)
         flat[:, ~known.ravel()] = 0
         with np.errstate(over="ignore"):

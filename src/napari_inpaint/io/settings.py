@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_inpaint.atomic import replacing
-from napari_inpaint.engine.plan import Settings
+from napari_inpaint.engine.plan import DATA_SETTINGS, Settings
 from napari_inpaint.engine.request import check_count
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.methods import find_method
@@ -56,8 +56,9 @@ def write_json(path: Path, contents: dict[str, Any], indent: int | None = None) 
 def save_settings(path: Path, settings: SavedSettings, left_out: str = "") -> None:
     """Write a settings file, with words on what it does not reproduce."""
     contents = {"format": SETTINGS_FORMAT, **asdict(settings)}
-    if settings.mask_axes is None:
-        del contents["mask_axes"]
+    for name in ("mask_axes", *DATA_SETTINGS):
+        if contents[name] in (None, "auto"):
+            del contents[name]
     write_json(path, contents | ({"leaves_out": left_out} if left_out else {}), indent=2)
 
 

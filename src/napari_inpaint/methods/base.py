@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 A = TypeVar("A")
 B = TypeVar("B")
 T = TypeVar("T")
+Pattern = Literal["specks", "rows", "columns", "blobs"]
+"""Damage of a shape that occurs so often that its holes can share their models."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class Problem:
     """Whether every target pixel is within `THIN_RADIUS` or so of the hole's edge."""
     wants_stages: bool
     """When false, work that only serves a stage can be left out."""
+    pattern: Pattern | None = None
+    is_noiseless: bool = False
+    """Whether invented noise would be wrong here: among classes, or between sparse samples."""
+    spacing: tuple[float, ...] | None = None
+    """The size of a pixel along each axis, where the least is 1, unless all are."""
 
     def __len__(self) -> int:
         return len(self.image)
@@ -64,6 +71,8 @@ class Fill:
     weights_checksum: str | None = None
     notes: Mapping[str, Any] = field(default_factory=dict)
     """More for the hole's entry in the record, ready for JSON."""
+    noise: float = 1.0
+    """The share of the real noise that it has: 1 for a sample, and 0 for an estimate."""
 
 
 Run: TypeAlias = Generator[Step, None, Fill]
@@ -103,6 +112,8 @@ class Method:
     """Bytes that one job needs at its peak."""
     separates_thin: Callable[[Any], bool] = lambda options: True
     """Whether, with these options, thin parts of the mask are to be batched jobs of their own."""
+    shares_models: Callable[[Any], bool] = lambda options: False
+    """Whether, with these options, it takes batches that have a `pattern`."""
     volumes: bool = True
     """If false, a volume is filled plane by plane along its last two axes."""
 

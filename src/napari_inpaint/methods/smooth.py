@@ -18,6 +18,7 @@ class SmoothOptions:
 def _run(problem: Problem, options: SmoothOptions) -> Run:
     from skimage.restoration import inpaint_biharmonic
 
+    from napari_inpaint.ops.biharmonic import biharmonic
     from napari_inpaint.ops.devices import to_numpy, to_tensor
     from napari_inpaint.ops.trend import fit_plane
 
@@ -28,9 +29,12 @@ def _run(problem: Problem, options: SmoothOptions) -> Run:
     unknown = ~to_numpy(problem.known)[:, 0]
     if unknown.all():  # only NaN around the hole
         mean = (problem.exemplar * problem.usable).flatten(2).sum(2) / problem.usable.sum()
-        return Fill(plane + mean.view(*mean.shape, *[1] * (plane.ndim - 2)), "smooth")
-    filled = inpaint_biharmonic(residual[0], unknown[0], channel_axis=0)
-    return Fill(plane + to_tensor(filled.astype(np.float32), plane.device), "smooth")
+        return Fill(plane + mean.view(*mean.shape, *[1] * (plane.ndim - 2)), "smooth", noise=0)
+    if problem.spacing is None:
+        filled = inpaint_biharmonic(residual[0], unknown[0], channel_axis=0)
+    else:
+        filled = biharmonic(residual[0], unknown[0], problem.spacing)
+    return Fill(plane + to_tensor(filled.astype(np.float32), plane.device), "smooth", noise=0)
 
 
 def _memory(demand: Demand) -> float:

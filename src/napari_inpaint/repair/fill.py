@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_inpaint.engine.crops import Job
 from napari_inpaint.engine.holes import CELL
-from napari_inpaint.engine.plan import Plan, Recipe, Settings, make_plan
+from napari_inpaint.engine.plan import DATA_SETTINGS, Plan, Recipe, Settings, make_plan
 from napari_inpaint.engine.record import describe_run
 from napari_inpaint.engine.request import Layout
 from napari_inpaint.engine.result import Filled, Progress
@@ -36,7 +36,16 @@ from napari_inpaint.repair.pixels import (
 NEIGHBOURHOOD = 64
 """The side of the cells in which other damage is looked for around a crop."""
 PREVIEW_SECONDS = 0.7
-OWN_SETTINGS = ("method", "options", "seed", "grow", "channel_axis", "axes", "source")
+OWN_SETTINGS = (
+    "method",
+    "options",
+    "seed",
+    "grow",
+    "channel_axis",
+    "axes",
+    "source",
+    *DATA_SETTINGS,
+)
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ def call(settings: Settings, sources: Sequence[str]) -> str:
     defaults = {option.name: option.default for option in declared}
     names = ("channel_axis", "axes", "grow", "seed", "device")
     keywords = {name: getattr(settings, name) for name in names}
+    keywords |= settings.about_data
     keywords |= {name: value for name, value in settings.options.items() if value != defaults[name]}
     arguments = [repr(settings.method), *(f"{name}={value!r}" for name, value in keywords.items())]
     arguments += [f"source={' & '.join(sources)}"] if sources else []

@@ -3,13 +3,16 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+
 from napari_inpaint.engine.plan import Settings
 from napari_inpaint.engine.request import Channels
 from napari_inpaint.errors import InpaintError
+from napari_inpaint.io.lengths import in_micrometres
 from napari_inpaint.io.settings import SavedSettings
 from napari_inpaint.repair.request import Request
 from napari_inpaint.widgets.document import Document
-from napari_inpaint.widgets.inputs import displayed_axes, pixel_shape, slider_position
+from napari_inpaint.widgets.inputs import displayed_axes, pixel_shape, slider_position, to_world
 from napari_inpaint.widgets.mask_layers import Snapshot
 
 SCOPES = EVERY_PLANE, THIS_PLANE, VOLUME = "every plane", "this plane", "the volume"
@@ -37,6 +40,18 @@ def _geometry(viewer: Any, document: Document, scope: str) -> tuple[list[int], d
             '"the volume".'
         )
     return sorted(shown[-2:]), _at_sliders(viewer, image, hidden if scope == THIS_PLANE else [])
+
+
+def _spacing(image: Any, axes: list[int]) -> list[float] | None:
+    """Return a pixel's size along some axes, if they differ and have one kind of unit."""
+    sizes = np.linalg.norm(to_world(image)[:-1, axes], axis=0)
+    units = [str(image.units[axis]) for axis in axes]
+    if len(set(units)) > 1:
+        lengths = in_micrometres(
+            {str(n): pair for n, pair in enumerate(zip(sizes, units, strict=True))}
+        )
+        sizes = np.array(list(lengths.values()) if len(lengths) == len(axes) else [1])
+    return None if np.allclose(sizes, sizes[0], atol=0) else [float(size) for size in sizes]
 
 
 def chosen_channels(viewer: Any, document: Document) -> Channels:
@@ -71,6 +86,7 @@ class Asked:
         """Note how things stand."""
         image, mask, shift = document.image, document.mask, document.is_split
         axes, plane = _geometry(viewer, document, scope)
+        settings = replace(settings, spacing=_spacing(image, axes))
         axes = [axis + shift for axis in axes]
         source = document.source if document.source in viewer.layers else None
         return cls(

@@ -1,13 +1,26 @@
 """The step Fill: its settings and its buttons."""
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QCheckBox, QComboBox, QFrame, QScrollArea, QSpinBox, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFrame,
+    QLineEdit,
+    QScrollArea,
+    QSpinBox,
+    QVBoxLayout,
+    QWidget,
+)
 from superqt import QCollapsible
 
 from napari_inpaint.engine.plan import Settings
+from napari_inpaint.engine.values import KINDS
+from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.settings import SavedSettings
 from napari_inpaint.methods import METHODS
 from napari_inpaint.methods.options import describe
+from napari_inpaint.missing import check_nodata
+from napari_inpaint.mosaics import LARGEST_PERIOD, check_mosaic
 from napari_inpaint.widgets.asking import EVERY_PLANE, SCOPES, THIS_PLANE, VOLUME, Asked
 from napari_inpaint.widgets.channels import is_mask
 from napari_inpaint.widgets.controls import Choice, Form, Status, button, row_of
@@ -34,8 +47,13 @@ class FillStep(QWidget):
         self.method.addItems(list(METHODS))
         self.device.addItems(["auto", "cpu", "cuda", "mps"])
         self.scope.addItems(list(SCOPES))
+        self.values, self.mosaic, self.nodata = QComboBox(), QSpinBox(), QLineEdit()
+        self.values.addItems(list(KINDS))
+        self.mosaic.setRange(0, LARGEST_PERIOD)
+        self.mosaic.setSpecialValueText("auto")
+        self.nodata.setPlaceholderText("the file's")
         self.source, self.summary, self.options = Choice(), Status(), OptionsForm()
-        self.more, self.donors = QCollapsible("Label, source, seed, device"), Donors()
+        self.more, self.donors = QCollapsible("More settings"), Donors()
         self.run_button = button(
             "Inpaint", "Fill what is new in the mask, or else the current holes again (Shift-I)."
         )
@@ -61,6 +79,13 @@ class FillStep(QWidget):
         rows = [
             ("Fill", self.label, "Fill every label of the mask, or only this one."),
             ("Source", self.source, "A layer that marks where texture may be learnt from."),
+            ("Values", self.values, "What a filled pixel may be. auto judges by its surroundings."),
+            (
+                "Mosaic",
+                self.mosaic,
+                "The period of a raw colour or polarisation mosaic; 1 for none.",
+            ),
+            ("No data", self.nodata, "A value that means: not measured."),
             ("Seed", self.seed, "Another seed gives another, equally likely, fill."),
             ("Device", self.device, "Where to compute. auto takes a GPU if there is one."),
         ]
@@ -106,6 +131,14 @@ class FillStep(QWidget):
                 document.use_mask(None)
             self._selection.refresh()
 
+    def no_data_value(self) -> float | None:
+        """Return the value that was typed, or else that of the image's file."""
+        text, metadata = self.nodata.text().strip(), self._selection.required.file_metadata
+        try:
+            return check_nodata(float(text) if text else metadata.no_data if metadata else None)
+        except ValueError:
+            raise InpaintError(f"No data must be a number such as -9999, not {text!r}.") from None
+
     def asked(self) -> Asked:
         """Return what the controls now say."""
         settings = Settings(
@@ -114,6 +147,9 @@ class FillStep(QWidget):
             seed=self.seed.value(),
             device=self.device.currentText(),
             options=self.options.values,
+            nodata=self.no_data_value(),
+            values=self.values.currentText(),
+            mosaic=self.mosaic.value() or "auto",
         )
         viewer, document = self._selection.viewer, self._selection.required
         return Asked.of(viewer, document, settings, self.scope.currentText(), self.label.value())
@@ -134,6 +170,9 @@ class FillStep(QWidget):
         if self.device.findText(settings.device) < 0:
             self.device.addItem(settings.device)
         self.device.setCurrentText(settings.device)
+        self.values.setCurrentText(settings.values)
+        self.mosaic.setValue(check_mosaic(settings.mosaic) or 0)
+        self.nodata.setText("" if settings.nodata is None else str(settings.nodata))
         self.grow.setValue(settings.grow)
         self.seed.setValue(settings.seed)
         self.label.setValue(settings.label)

@@ -17,6 +17,7 @@ from napari_inpaint.repair.pixels import components, corners_of, flattened
 from napari_inpaint.widgets.asking import chosen_channels
 from napari_inpaint.widgets.controls import Form, Status, button
 from napari_inpaint.widgets.document import Document
+from napari_inpaint.widgets.fill_step import FillStep
 from napari_inpaint.widgets.rings import Rings
 from napari_inpaint.widgets.selection import Selection
 from napari_inpaint.widgets.tracked_masks import LabelsMask, add_mask
@@ -57,8 +58,9 @@ def _specks(marks: SparseMask) -> Array:
 class FindStep(QWidget):
     """Run a finder, and paint what it finds into the mask as one stroke."""
 
-    def __init__(self, selection: Selection, work: WorkBar, rings: Rings) -> None:
+    def __init__(self, selection: Selection, work: WorkBar, rings: Rings, fill: FillStep) -> None:
         super().__init__()
+        self._fill = fill
         self._selection, self._work, self._rings = selection, work, rings
         self.finder, self.threshold, self.summary = QComboBox(), QDoubleSpinBox(), Status()
         self.run_button = button("Find", "Add what is found to the mask.")
@@ -94,7 +96,9 @@ class FindStep(QWidget):
         document = self._selection.required
         channels = chosen_channels(self._selection.viewer, document)
         threshold = {"threshold": self.threshold.value()} if self.threshold.isEnabled() else {}
-        finder = partial(FINDERS[self.finder.currentData()], **threshold)
+        finder = partial(
+            FINDERS[self.finder.currentData()], **threshold, nodata=self._fill.no_data_value()
+        )
 
         def work(report: Callable[[Progress], None]) -> SparseMask:
             report(Progress(0, "searching"))

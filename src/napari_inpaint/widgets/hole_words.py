@@ -19,6 +19,8 @@ def how_filled(holes: Sequence[Entry], run: Entry, channel_name: Callable[[int],
         words[0] += f" of {', '.join(map(channel_name, channels))}"
     methods = " and ".join(dict.fromkeys(name for hole in holes for name in methods_of(hole)))
     words.append(f"by {methods}" + (" (chosen by auto)" if settings["method"] == "auto" else ""))
+    words += [f"as {holes[0]['values']}"] if holes[0].get("values") == "classes" else []
+    words += ["site by site"] if "mosaic" in holes[0] else []
     words.append(f"seed {settings['seed']}")
     words += [f"grow {settings['grow']}"] if settings["grow"] else []
     words += ["as a volume"] if len(settings["axes"]) == 3 else []

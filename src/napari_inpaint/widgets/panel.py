@@ -38,7 +38,7 @@ class Panel(QWidget):
         self.work, self._display, self.rings = WorkBar(), Display(viewer, self), Rings(viewer)
         self.selection = Selection(viewer, self._display, self)
         self.subject, self.fill = SubjectBox(self.selection, self.work), FillStep(self.selection)
-        self.finding = FindStep(self.selection, self.work, self.rings)
+        self.finding = FindStep(self.selection, self.work, self.rings, self.fill)
         self.comparing = CompareStep(self.selection, self.work, self.fill)
         self.holes = HolesBox(self.selection, self.work, self.rings)
         self.editor = Editor(self.selection, self._display, self.work, self.fill)

@@ -30,4 +30,5 @@ METHOD = Method(
     run=_run,
     margin=lambda extent, thin: (kriging if thin else texto).METHOD.margin(extent, thin),
     memory=_memory,
+    shares_models=lambda options: True,
 )

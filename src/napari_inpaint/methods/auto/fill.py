@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from napari_inpaint.methods import kriging, texto
-from napari_inpaint.methods.base import Fill, Problem, Run, Step, relay
+from napari_inpaint.methods.base import Problem, Run, Step, relay
+from napari_inpaint.methods.kriging.restraint import compression_of_crops
 from napari_inpaint.methods.scales import Frame, thickness
 from napari_inpaint.methods.texto.search import TooLittleSourceError
 from napari_inpaint.ops.filters import dilate, extent_of, local_mean, squared_norm, weighted_mean
@@ -56,9 +57,16 @@ def _is_featureless(problem: Problem) -> bool:
     return all(_is_normal(band, inner) for band in bands[:2])
 
 
+def _is_gap(problem: Problem) -> bool:
+    """Tell whether a hole holds whole rows or columns of its crop."""
+    unknown = ~problem.known
+    return any(bool((unknown.all(axis) & problem.target.any(axis)).any()) for axis in (-1, -2))
+
+
 def _by_kriging(problem: Problem) -> Run:
+    options = kriging.KrigingOptions(innovation=0.0 if problem.is_noiseless else 1.0)
     if problem.thin:
-        return (yield from kriging.METHOD.run(problem, kriging.KrigingOptions()))
+        return (yield from kriging.METHOD.run(problem, options))
     margin = kriging.METHOD.margin(tuple(extent_of(problem.target)), False)
     frame = Frame.around(problem.target, margin)
 
@@ -67,10 +75,8 @@ def _by_kriging(problem: Problem) -> Run:
             return replace(step, values=None)
         return replace(step, values=frame.pasted(step.values, problem.image))
 
-    fill = yield from relay(
-        kriging.METHOD.run(frame.crop(problem), kriging.KrigingOptions()), widen
-    )
-    return Fill(frame.pasted(fill.values, problem.image), fill.method)
+    fill = yield from relay(kriging.METHOD.run(frame.crop(problem), options), widen)
+    return replace(fill, values=frame.pasted(fill.values, problem.image))
 
 
 def _by_texto(problem: Problem) -> Run:
@@ -97,6 +103,9 @@ def _by_texto(problem: Problem) -> Run:
 def fill(problem: Problem) -> Run:
     """Fill a batch of thin holes, or one wide hole."""
     if problem.thin or problem.usable.sum() < problem.target.sum() or _is_featureless(problem):
+        return (yield from _by_kriging(problem))
+    # Copied pieces would put stars or reflections into a gap between a detector's modules.
+    if _is_gap(problem) and compression_of_crops(problem) is not None:
         return (yield from _by_kriging(problem))
     try:
         return (yield from _by_texto(problem))

@@ -47,4 +47,5 @@ METHOD = Method(
     margin=_margin,
     memory=_memory,
     separates_thin=lambda options: options.preset != "paper",
+    shares_models=lambda options: options == KrigingOptions(innovation=options.innovation),
 )

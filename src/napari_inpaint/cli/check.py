@@ -1,0 +1,99 @@
+"""`napari-inpaint check`."""
+
+import platform
+import warnings
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from time import perf_counter
+
+import numpy as np
+
+from napari_inpaint.engine.api import inpaint_stages
+from napari_inpaint.engine.sparse import Array
+from napari_inpaint.errors import one_line
+from napari_inpaint.methods import METHODS
+from napari_inpaint.methods.vgg_options import VggOptions
+from napari_inpaint.ops.weights import local_weights
+
+PACKAGES = ("napari-inpaint", "napari", "torch", "numpy", "scipy", "scikit-image", "dask")
+ALIKE = 1.25
+"""A method that makes choices may make others on a GPU. Its error must be within this factor."""
+
+
+def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
+    """Declare the command."""
+    parser = add_parser(
+        "check",
+        help="print versions, and try each method on each device",
+        description="Print versions and devices, fill a small known case with each method on each "
+        "device, and compare with the CPU. Nothing is downloaded.",
+    )
+    parser.set_defaults(command=_check)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.square(values).mean()))
+
+
+def _try(method: str, devices: list[str]) -> bool:
+    """Print a line for each device, the CPU first, and tell whether all of them work."""
+    from napari_inpaint.engine.placement import TOLERANCE, known_case
+
+    (image, mask), reference, is_sound = known_case(2), None, True
+    for device in devices:
+        try:
+            with warnings.catch_warnings(
+                action="error", category=RuntimeWarning
+            ):  # no falling back
+                inpaint_stages(image, mask, method, device=device)  # loading is not timed
+                start = perf_counter()
+                filled = inpaint_stages(image, mask, method, device=device).image[mask]
+        except Exception as error:  # whatever it is, it is what we want to hear of
+            print(f"{method:14}{device:8}FAILS: {one_line(error)}")
+            is_sound = False
+            continue
+        seconds, verdict = perf_counter() - start, ""
+        if reference is None:
+            reference = filled
+        else:
+            gap, ratio = (
+                _rms(filled - reference),
+                _rms(filled - image[mask]) / _rms(reference - image[mask]),
+            )
+            verdict = (
+                "agrees"
+                if gap <= TOLERANCE
+                else "is alike"
+                if 1 / ALIKE < ratio < ALIKE
+                else "DIFFERS"
+            )
+            is_sound &= verdict != "DIFFERS"
+            verdict = f"  {verdict}: {gap:.2g} from the CPU's fill, with {ratio:.2f} of its error"
+        print(f"{method:14}{device:8}{seconds:6.2f} s{verdict}", flush=True)
+    return is_sound
+
+
+def _check(arguments: Namespace) -> int:
+    import torch
+
+    from napari_inpaint.ops.devices import available_devices
+
+    print(f"Python {platform.python_version()} on {platform.platform()}")
+    for package in PACKAGES:
+        with suppress(PackageNotFoundError):
+            print(package, version(package))
+    devices = available_devices()[::-1]
+    for device in devices:
+        about = (
+            torch.cuda.get_device_name(device) if device.startswith("cuda") else platform.machine()
+        )
+        print(f"{device}: {about}" + f", {torch.get_num_threads()} threads" * (device == "cpu"))
+    are_sound = []
+    for name, method in METHODS.items():
+        if issubclass(method.options, VggOptions) and local_weights("") is None:
+            print(f"{name:14}not tried: there are no VGG weights here")
+        else:
+            are_sound.append(_try(name, devices))
+    return int(not all(are_sound))
