@@ -123,9 +123,8 @@ def test_the_command_on_a_cluster_survives_a_killed_worker(tmp_path, monkeypatch
 
         monkeypatch.setattr(Runner, "report", kill_once)
         files = [str(tmp_path / name) for name in ("in.zarr", "mask.npy", "out.zarr")]
-        assert (
-            run(["run", *files[:2], "-o", files[2], "--scheduler", cluster.scheduler_address], None)
-            == 0
-        )
+        flags = ["--method=kriging", "--border=2"]  # holes that share models would be one task
+        flags += ["--scheduler", cluster.scheduler_address]
+        assert run(["run", *files[:2], "-o", files[2], *flags], None) == 0
     assert killed.is_set()
-    assert np.array_equal(zarr.open_array(files[2])[:], inpaint(stack, mask))
+    assert np.array_equal(zarr.open_array(files[2])[:], inpaint(stack, mask, "kriging", border=2))

@@ -38,7 +38,8 @@ def test_masks_as_people_save_them(command, name, mask):
 
 def changed(command, image, mask, flags="", **about):
     """Return which values of an image a mask replaces, and what the command said."""
-    tifffile.imwrite("in.tif", image := image.astype("f4"), **about)
+    image = image.astype("f4") + 0.25  # a fill of whole numbers could equal them by chance
+    tifffile.imwrite("in.tif", image, **about)
     said = command(f"run in.tif {mask} -o out.tif --overwrite {flags}")
     return tifffile.imread("out.tif") != image, said
 

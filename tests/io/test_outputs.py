@@ -9,6 +9,7 @@ import threading
 from io import BytesIO, TextIOWrapper
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pytest
 from lab import MASK, pixels, record_of
@@ -152,6 +153,8 @@ def test_a_mistyped_scheduler_is_one_line(command):
     np.save("in.npy", pixels())
     said = command("run in.npy mask.png -o out.npy --scheduler tpc://127.0.0.1:1", fails="tcp://")
     assert said.count("\n") == 1
+    with pytest.raises(ValueError, match="No clients"):
+        distributed.default_client()
 
 
 def test_an_output_does_not_replace_anothers_stage(command):

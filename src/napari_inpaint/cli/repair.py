@@ -55,6 +55,8 @@ def _cluster(address: str | None) -> AbstractContextManager[object]:
         return nullcontext()
     distributed = require("distributed", "cluster")
     try:
+        # A client that fails to connect would stay the default, and later work would wait for it.
+        distributed.Client(address, timeout=10, set_as_default=False).close()
         client: AbstractContextManager[object] = distributed.Client(address, timeout=10)
     except Exception as error:  # by the mistake: ValueError, OSError, KeyError and more
         raise InpaintError(
