@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage as ndi
 
 from napari_inpaint import metrics
-from napari_inpaint.engine.plan import Plan, Settings, make_plan
+from napari_inpaint.engine.plan import Plan, make_plan
+from napari_inpaint.engine.recipe import Settings
 from napari_inpaint.engine.result import Progress
 from napari_inpaint.engine.run import Callback, Runner
 from napari_inpaint.engine.sparse import Array, Box, box_between

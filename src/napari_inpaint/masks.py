@@ -12,12 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage as ndi
 
-from napari_inpaint import finders
+from napari_inpaint import finders, transience
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.missing import check_nodata, is_missing, split_masked
 from napari_inpaint.mosaics import period_of
 
-__all__ = ["cosmic_rays", "hot_pixels", "non_finite", "saturated", "scan_lines", "static_defects"]
+__all__ = [
+    "cosmic_rays",
+    "hot_pixels",
+    "non_finite",
+    "saturated",
+    "scan_lines",
+    "static_defects",
+    "transients",
+]
 
 _Array = NDArray[Any]
 _MAD_TO_SIGMA = 1.4826
@@ -252,7 +260,60 @@ def static_defects(
     return mask
 
 
+def transients(
+    image: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    along: int | None = None,
+    threshold: float = 6,
+    nodata: float | None = None,
+) -> _Array:
+    """Find what is in one frame and in neither neighbour: debris, zingers, a dropped frame.
+
+    Parameters
+    ----------
+    image, channel_axis, nodata
+        As for `non_finite`, with at least three frames. Drift and flicker are allowed for. What
+        really flashes, or moves further than its own size in a frame, counts too.
+    along : int, optional
+        The axis of time or depth. By default it is the first that has three frames.
+    threshold : float, optional
+        How far a pixel must stand out, in units of the noise. Lower finds more.
+
+    Returns
+    -------
+    ndarray of bool
+    """
+    channels, missing = _channels_first(image, channel_axis, nodata)
+    shape = np.shape(image)
+    ndim = len(shape)
+    axes = [axis for axis in range(ndim) if channel_axis is None or axis != channel_axis % ndim]
+    stacked = [axis for axis in axes[:-2] if shape[axis] >= 3]
+    if along is not None:
+        stacked = [axis for axis in stacked if along in (axis, axis - ndim)]
+    if not stacked:
+        where = "" if along is None else f" along axis {along}"
+        raise InpaintError(
+            f"Finding transients needs three frames or more{where}, "
+            f"besides rows, columns and channels, but the image has shape {shape}."
+        )
+    mask, axis = np.zeros(channels.shape[1:], bool), axes.index(stacked[0])
+    flagged = np.moveaxis(mask, axis, -3)
+    channels, missing = (np.moveaxis(array, axis + 1, -3) for array in (channels, missing))
+    for index in np.ndindex(*channels.shape[:-3]):
+        flagged[index[1:]] |= transience.transients(channels[index], missing[index], threshold)
+    return mask
+
+
 FINDERS: dict[str, Callable[..., _Array]] = {
     finder.__name__: finder
-    for finder in (hot_pixels, cosmic_rays, scan_lines, saturated, non_finite, static_defects)
+    for finder in (
+        hot_pixels,
+        cosmic_rays,
+        scan_lines,
+        saturated,
+        non_finite,
+        static_defects,
+        transients,
+    )
 }

@@ -34,6 +34,9 @@ contributions:
     - id: napari-inpaint.sample_stack
       title: Damaged stack
       python_name: napari_inpaint.widgets.sample_data:stack
+    - id: napari-inpaint.sample_timelapse
+      title: Damaged time-lapse
+      python_name: napari_inpaint.widgets.sample_data:timelapse
   widgets:
     - command: napari-inpaint.inpaint
       display_name: Inpaint
@@ -68,3 +71,6 @@ contributions:
     - key: stack
       display_name: Damaged stack
       command: napari-inpaint.sample_stack
+    - key: timelapse
+      display_name: Damaged time-lapse
+      command: napari-inpaint.sample_timelapse

@@ -1,4 +1,4 @@
-"""Damaged copies of images that ship inside scikit-image, and a generated stack."""
+"""Damaged copies of images that ship inside scikit-image, and two generated stacks."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,10 @@ SAMPLES = {
     "sky": "hubble_deep_field",
 }
 SCRATCH, DUST, BUBBLE = 1, 2, 3
-STACK = "stack"
+STACK, TIMELAPSE = "stack", "timelapse"
+LOST = 4
+DRIFT = (1.1, 1.7)
+"""Of the time-lapse, in pixels a frame."""
 STACK_CHANNELS = {"nuclei": "blue", "membranes": "green", "vesicles": "magenta"}
 STACK_MICROMETRES = (0.8, 0.3, 0.3)
 
@@ -71,6 +74,25 @@ def load_stack() -> Sample:
     image[3, np.abs(bubble - 13) < 1.5] = 160
     labels[2], labels[3] = SCRATCH * (scratch < 3) + DUST * (dust < 5), BUBBLE * (bubble < 16)
     return Sample(STACK, image, labels)
+
+
+def load_timelapse() -> Sample:
+    """Generate drifting cells that bleach, with fixed dust, a passing bubble and a lost frame."""
+    frames, shape = 16, (224, 224)
+    still = ndi.gaussian_filter(_tissue((4, 288, 288))[0].sum(-1).astype(float), 0.7)
+    rng, grid = np.random.default_rng(2), np.indices(shape)
+    sway = 0.5 * np.sin(grid[::-1] / 35)
+    places = [grid + 10 + n * (np.reshape(DRIFT, (2, 1, 1)) + sway) for n in range(frames)]
+    dose = np.array([ndi.map_coordinates(still, place) * 0.98**n for n, place in enumerate(places)])
+    dust = _distance_to(np.array([[0.25, 0.7], [0.7, 0.75], [0.2, 0.25]]), shape)
+    bubble = _distance_to(np.array([[0.62, 0.33]]), shape)
+    dose *= 1 - 0.9 / (1 + np.exp(2 * (dust - 5)))
+    dose[7:9] *= np.where(bubble < 19, 0.2, 1)
+    dose[7:9, np.abs(bubble - 19) < 1.5] = 190
+    dose[12] = 0
+    labels = np.zeros(dose.shape, np.uint8)
+    labels[:, dust < 8], labels[7:9, bubble < 22], labels[12] = DUST, BUBBLE, LOST
+    return Sample(TIMELAPSE, rng.poisson(dose.clip(0)).astype(np.uint16), labels)
 
 
 def load_sample(name: str) -> Sample:

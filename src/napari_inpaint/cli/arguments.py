@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from napari_inpaint.engine.plan import DATA_SETTINGS, Recipe
+from napari_inpaint.engine.recipe import DATA_SETTINGS, Recipe
 from napari_inpaint.engine.values import KINDS
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.masks import ANY, EACH
@@ -65,6 +65,12 @@ def add_inputs(parser: ArgumentParser) -> None:
         metavar="AXIS",
         help="the axes filled together, as ZYX or 0 1 2 (default: YX)",
     )
+    add(
+        "--along",
+        metavar="AXIS",
+        help="the axis of time or depth, as T, Z or a number: holes are recovered from the planes "
+        "that saw them (default: none)",
+    )
     add("--nodata", type=_number, metavar="VALUE", help="means not measured (default: the file's)")
     add("--values", choices=KINDS, help="what a filled pixel may be (default: auto)")
     add(
@@ -108,11 +114,11 @@ def chosen_settings(arguments: Namespace) -> SavedSettings:
     same_method = flags.get("method", settings.method) == settings.method
     options = {name[7:]: value for name, value in flags.items() if name.startswith("option:")}
     names = ("method", "grow", "seed", "device", "label", *DATA_SETTINGS)
-    given = {name: flags[name] for name in names if name in flags}
+    given = {name: flags[name] for name in names if name in flags and name != "along"}
     settings = replace(
         settings, options={**(settings.options if same_method else {}), **options}, **given
     )
-    Recipe.of(replace(settings, axes=None, channel_axis=None, spacing=None), (2, 2))
+    Recipe.of(replace(settings, axes=None, channel_axis=None, spacing=None, along=None), (2, 2))
     if arguments.mask is None and not arguments.find:
         raise InpaintError("Give a MASK, or --find NAME.")
     return settings

@@ -11,7 +11,16 @@ import numpy as np
 from PIL import Image
 
 from napari_inpaint.engine.api import inpaint
-from napari_inpaint.samples import SAMPLES, STACK, load_sample, load_stack
+from napari_inpaint.samples import (
+    SAMPLES,
+    STACK,
+    TIMELAPSE,
+    load_sample,
+    load_stack,
+    load_timelapse,
+)
+
+STACKS = {STACK: load_stack, TIMELAPSE: load_timelapse}
 
 
 def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
@@ -23,7 +32,7 @@ def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
         "display, fill the sample and write a before/after picture to the current folder.",
     )
     parser.add_argument(
-        "--sample", choices=[*SAMPLES, STACK], default="histology", help="the image to show"
+        "--sample", choices=[*SAMPLES, *STACKS], default="histology", help="the image to show"
     )
     parser.set_defaults(command=_demo)
 
@@ -39,14 +48,15 @@ def _demo(arguments: Namespace) -> int:
     if _has_display():
         arguments.open_viewer(arguments.sample)
         return 0
-    sample = load_stack() if arguments.sample == STACK else load_sample(arguments.sample)
-    filled = inpaint(sample.image, sample.labels, channel_axis=sample.channel_axis)
+    along = 0 if arguments.sample in STACKS else None
+    sample = load_sample(arguments.sample) if along is None else STACKS[arguments.sample]()
+    filled = inpaint(sample.image, sample.labels, channel_axis=sample.channel_axis, along=along)
     paths = (Path(f"napari-inpaint-demo{f'-{n}' if n > 1 else ''}.png") for n in count(1))
     path = next(path for path in paths if not path.exists()).resolve()
     pair = [sample.image, filled]
-    if sample.name == STACK:  # its damaged slices, one above the other
-        is_damaged = sample.labels.any((1, 2))
-        pair = [np.vstack(list(stack[is_damaged])).clip(0, 255).astype(np.uint8) for stack in pair]
+    if along is not None:  # its two most damaged planes, one above the other
+        worst = np.sort(np.count_nonzero(sample.labels, (1, 2)).argsort()[-2:])
+        pair = [np.vstack(list(stack[worst])).clip(0, 255).astype(np.uint8) for stack in pair]
     Image.fromarray(np.hstack(pair)).save(path)
     print(f"There is no display, so the sample, before and after, was written to {path}")
     return 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_inpaint import io
 from napari_inpaint.engine.memory import check_mask_size
-from napari_inpaint.engine.plan import Recipe
+from napari_inpaint.engine.request import check_layout
 from napari_inpaint.engine.sparse import SparseMask, is_lazy
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.image_file import unnamed_axes
@@ -78,6 +78,17 @@ def _filled_axes(words: Sequence[str], names: str) -> list[int]:
     return [_axis(word, names, "--axes") for word in singles]
 
 
+def _along(settings: SavedSettings, word: str | None, names: str) -> int | None:
+    """Return the stack's axis: by the flag, or by settings if the file has such an axis."""
+    if word is not None:
+        return None if word.lower() == "none" else _axis(word, names, "--along")
+    if settings.mask_along is None:
+        return settings.along
+    others = [axis for axis in range(len(names)) if axis != settings.channel_axis]
+    axis = others[min(settings.mask_along, len(others) - 1)]
+    return None if axis in (settings.axes or others[-2:]) else axis
+
+
 def _with_what_the_file_says(settings: SavedSettings, image: io.ImageFile) -> SavedSettings:
     """Take the no-data value and the pixel's size from the file, unless they are given."""
     nodata = image.blank
@@ -111,7 +122,12 @@ class Subject:
         shape, ndim = image.pixels.shape, image.pixels.ndim
         if settings.ndim not in (None, ndim):
             settings = replace(
-                settings, axes=None, channel_axis=None, plane={}, spacing=arguments.spacing
+                settings,
+                axes=None,
+                channel_axis=None,
+                along=None,
+                plane={},
+                spacing=arguments.spacing,
             )
         channel, axes = settings.channel_axis, settings.axes
         if (word := arguments.channel_axis) is not None:
@@ -119,8 +135,7 @@ class Subject:
             channel = None if is_none else _axis(word, image.metadata.axes, "--channel-axis")
         elif settings.ndim != ndim and channel is None and len(arguments.axes or ()) != ndim:
             channel = _own_channel_axis(image)
-        checked = Recipe.of(replace(settings, channel_axis=channel, axes=None, spacing=None), shape)
-        channel = checked.layout.channel_axis
+        channel = check_layout(tuple(shape), channel, None).channel_axis
         image = _with_channel_axis(image, channel)
         names = image.metadata.axes
         if arguments.axes:
@@ -130,9 +145,23 @@ class Subject:
         elif axes is None and set("YX") <= {n for a, n in enumerate(names) if a != channel}:
             axes = [names.index("Y"), names.index("X")]
         settings = replace(settings, channel_axis=channel, axes=axes)
+        settings = replace(settings, along=_along(settings, arguments.along, names))
         settings = _with_what_the_file_says(settings, image)
         place = Place(contents.series.index(series), len(contents.series), series.name)
         return cls(image, settings, arguments, place)
+
+    def suggest_along(self) -> None:
+        """Point out an axis of time or depth that is not being used."""
+        names, shape, settings = self.image.metadata.axes, self.image.pixels.shape, self.settings
+        if settings.along is not None or self.arguments.along is not None:
+            return
+        planes = check_layout(tuple(shape), settings.channel_axis, settings.axes).plane_axes
+        if letters := [names[axis] for axis in planes if names[axis] in "TZ" and shape[axis] > 1]:
+            warnings.warn(
+                f"Each plane of {self.image.path.name} is filled by itself. Pass --along "
+                f"{letters[0]} to recover what its other planes saw, or --along none to say so.",
+                stacklevel=1,
+            )
 
     def _measured(self) -> Any:
         """Return the whole image for a finder, masked where it has no data."""
@@ -156,7 +185,8 @@ class Subject:
                 warn_if_most(marks, mask_path)
         others = [axis for axis in range(len(shape)) if axis != channel]
         for name in arguments.find:
-            flagged = FINDERS[name](self._measured(), channel_axis=channel)
+            stack = {"along": self.settings.along} if name == "transients" else {}
+            flagged = FINDERS[name](self._measured(), channel_axis=channel, **stack)
             found = SparseMask.scan(flagged, check=check_mask_size)
             marks |= found.with_axes(len(others)).with_axis(channel)
         plane = self.settings.plane

@@ -27,16 +27,16 @@ from napari_inpaint.io.guards import Inputs, check_name, folded
 from napari_inpaint.io.masks import MisfitError
 from napari_inpaint.io.records import RECORD_SUFFIX, read_record, record_path
 from napari_inpaint.io.settings import SavedSettings, write_json
-from napari_inpaint.methods import METHODS, find_method
+from napari_inpaint.methods import STAGE_KINDS, find_method, recovery
 
 FIRST_FLAGS = ("find", "axes", "channel_axis", "stages")
-LATER_FLAGS = ("series", "invert_mask", "mask_channels", "mask_series")
+LATER_FLAGS = ("series", "invert_mask", "mask_channels", "mask_series", "along")
 """These enter a fingerprint only when given, so that a batch resumes across an upgrade."""
 
 
 def stage_kinds(settings: SavedSettings, arguments: Namespace) -> dict[str, str]:
     """Return the kind of each stage that is to be written."""
-    stages = find_method(settings.method).stages if arguments.stages else ()
+    stages = (*find_method(settings.method).stages, *recovery.STAGES) if arguments.stages else ()
     return {stage.name: stage.kind for stage in stages}
 
 
@@ -79,6 +79,7 @@ class Task:
         flags = [given[name] for name in FIRST_FLAGS]
         flags += [(name, given[name]) for name in LATER_FLAGS if given[name]]
         flags += [self.settings.mask_axes] if self.settings.mask_axes else []
+        flags += [] if self.settings.mask_along is None else [self.settings.mask_along]
         flags += self.settings.about_data.items()
         return hashlib.sha256(repr((stamps, flags, self.settings)).encode()).hexdigest()
 
@@ -109,8 +110,7 @@ class Task:
     def _outdated_stages(self) -> Iterator[Path]:
         """Yield the stages of the output that is being replaced, which describe it no longer."""
         record = _record_or_nothing(self.output)
-        names = {stage.name for method in METHODS.values() for stage in method.stages}
-        for path in sorted(saving.stage_path(self.output, name) for name in names):
+        for path in sorted(saving.stage_path(self.output, name) for name in STAGE_KINDS):
             with suppress(OSError):  # a name too long to exist
                 if not path.exists() or path in self._stage_paths.values() or self._owner_of(path):
                     continue
@@ -155,6 +155,7 @@ class Task:
             from napari_inpaint.engine.lazy import as_dask
 
             pixels = as_dask(pixels)
+        subject.suggest_along()
         plan = make_plan(pixels, mask, subject.learnable(), subject.settings)
         result = Runner(plan, progress, self.arguments.stages).run(earlier)
         filled = result.image.compute(scheduler="threads") if is_sent else result.image

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from napari_inpaint.cli import arguments as shared
 from napari_inpaint.cli.batch import fill_folder, is_folder, mask_for, masks_in, output_for
-from napari_inpaint.cli.fill import Task, stage_kinds
+from napari_inpaint.cli.fill import Task
 from napari_inpaint.cli.progress import progress_bar
 from napari_inpaint.errors import InpaintError, one_line
 from napari_inpaint.io.formats import require
-from napari_inpaint.methods import METHODS
+from napari_inpaint.methods import METHODS, find_method
 
 DESCRIPTION = """Fill an image, or a folder of them. For a folder, MASK is one file for all, or a
 folder with a mask named as each image (frame1.png or frame1_mask.png for frame1.tif). A batch
@@ -68,7 +68,7 @@ def _cluster(address: str | None) -> AbstractContextManager[object]:
 
 def _run(arguments: Namespace) -> int:
     settings, image = shared.chosen_settings(arguments), arguments.image
-    if arguments.stages and not stage_kinds(settings, arguments):
+    if arguments.stages and not (find_method(settings.method).stages or arguments.along):
         warnings.warn(f"The method {settings.method} has no stages to write.", stacklevel=1)
     if arguments.format and not (is_folder(image) or is_folder(arguments.output)):
         warnings.warn("--format is for folders: a file's own ending counts.", stacklevel=1)

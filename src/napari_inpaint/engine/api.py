@@ -5,7 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from napari_inpaint.engine.plan import Settings, make_plan
+from napari_inpaint.engine.plan import make_plan
+from napari_inpaint.engine.recipe import Settings
 from napari_inpaint.engine.record import History
 from napari_inpaint.engine.result import Result
 from napari_inpaint.engine.run import Callback, Runner, remasked
@@ -24,6 +25,7 @@ def inpaint(
     *,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
+    along: int | None = None,
     source: ArrayLike | None = None,
     grow: int = 0,
     seed: int = 0,
@@ -45,14 +47,18 @@ def inpaint(
     mask : array-like
         Nonzero where pixels are to be filled. It has the image's shape without the channel
         axis, or broadcasts to that. With all of the image's axes, it marks each channel
-        separately, and the others stay as they are.
+        separately. The others then stay as they are, and count as evidence.
     method : str, optional
         The name of a method. ``"auto"`` picks one for each hole.
     channel_axis : int, optional
         The axis of channels, which are filled jointly.
     axes : sequence of int, optional
-        The two or three axes that are filled together; by default the last two that are not
-        channels. Other axes are filled plane by plane.
+        The two or three axes that are filled together; by default the last two that are
+        neither channels nor `along`. Other axes are filled plane by plane.
+    along : int, optional
+        The axis of time or depth, along which planes show the same specimen. A hole is then
+        recovered from the planes that saw it, and a whole plane may be masked. The method fills
+        what none of them saw. By default, each plane is filled by itself.
     source : array-like, optional
         Nonzero where texture may be learnt from, shaped like `mask`. By default, everywhere.
     grow : int, optional
@@ -101,7 +107,18 @@ def inpaint(
     True
     """
     settings = Settings(
-        method, channel_axis, axes, grow, seed, device, options, nodata, values, mosaic, spacing
+        method,
+        channel_axis,
+        axes,
+        grow,
+        seed,
+        device,
+        options,
+        nodata,
+        values,
+        mosaic,
+        spacing,
+        along,
     )
     plan = make_plan(image.image if isinstance(image, Result) else image, mask, source, settings)
     runner = Runner(plan, progress, wants_stages=False)
@@ -122,6 +139,7 @@ def inpaint_stages(
     *,
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
+    along: int | None = None,
     source: ArrayLike | None = None,
     grow: int = 0,
     seed: int = 0,
@@ -137,7 +155,7 @@ def inpaint_stages(
 
     Parameters
     ----------
-    image, mask, method, channel_axis, axes, source, grow, seed, device
+    image, mask, method, channel_axis, axes, along, source, grow, seed, device
         As for `inpaint`.
     nodata, values, mosaic, spacing, progress, **options
         As for `inpaint`, which gives the same pixels. If `image` is a `Result`, its record is
@@ -158,7 +176,18 @@ def inpaint_stages(
     (['kriging', 'innovation', 'uncertainty'], 64)
     """
     settings = Settings(
-        method, channel_axis, axes, grow, seed, device, options, nodata, values, mosaic, spacing
+        method,
+        channel_axis,
+        axes,
+        grow,
+        seed,
+        device,
+        options,
+        nodata,
+        values,
+        mosaic,
+        spacing,
+        along,
     )
     pixels, earlier = (
         (image.image, history_of(image)) if isinstance(image, Result) else (image, None)

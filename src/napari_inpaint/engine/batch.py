@@ -1,7 +1,7 @@
 """Run a method on one batch of crops. This loads torch."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -9,17 +9,21 @@ from itertools import chain
 import numpy as np
 import torch
 
-from napari_inpaint.engine.crops import Crop, Excerpt, Job, gather, normalise
-from napari_inpaint.engine.mosaic import joined, sites_of
+from napari_inpaint.engine.crops import Crop, Excerpt, Job, JobKey, gather, normalise
+from napari_inpaint.engine.evidence import evidence_of
+from napari_inpaint.engine.mosaic import Site, joined, sites_of
 from napari_inpaint.engine.placement import CPU, device_for, fall_back, known_case
-from napari_inpaint.engine.plan import Recipe, Settings, make_plan
+from napari_inpaint.engine.plan import make_plan
 from napari_inpaint.engine.possible import possible_values
+from napari_inpaint.engine.recipe import Recipe, Settings
 from napari_inpaint.engine.result import Filled
+from napari_inpaint.engine.sightings import Sighting, guided
 from napari_inpaint.engine.sparse import Array
 from napari_inpaint.engine.stages import stage_dtype
 from napari_inpaint.engine.values import CLASSES, CONTINUOUS
 from napari_inpaint.errors import InpaintError, one_line
-from napari_inpaint.methods.base import Problem, Step
+from napari_inpaint.methods.base import Problem, Run, Step
+from napari_inpaint.methods.recovery.fill import fill as recover
 from napari_inpaint.mosaics import period_of
 from napari_inpaint.ops.devices import is_out_of_memory, to_numpy, to_tensor
 from napari_inpaint.ops.noise import Noise
@@ -32,6 +36,8 @@ class Batch:
     recipe: Recipe
     crops: list[Crop]
     wants_stages: bool
+    sightings: list[list[Sighting]] = field(default_factory=list)
+    """For each crop, if other planes or channels are evidence."""
     stages: dict[str, list[Array]] = field(default_factory=dict)
     produced: set[str] = field(default_factory=set)
     """The stages that are not merely supplementary."""
@@ -80,6 +86,7 @@ class Batch:
             pattern=hole.pattern,
             is_noiseless=hole.is_sparse or crops[0].nature.kind == CLASSES,
             spacing=self.recipe.relative_spacing,
+            is_lasting=crops[0].job.turn > 0,
         )
 
     def _in_holes(self, values: torch.Tensor) -> list[tuple[Crop, Array]]:
@@ -87,17 +94,26 @@ class Batch:
         return [(crop, array[:, *crop.job.local_points]) for crop, array in pairs]
 
     def _keep(self, step: Step, values: torch.Tensor) -> None:
-        kind = next(stage.kind for stage in self.recipe.method.stages if stage.name == step.stage)
+        kind = self.recipe.stage_kinds[step.stage]
         kept = self.stages[step.stage] = []
         for crop, inside in self._in_holes(values):
             scaled = crop.levels(inside) if kind == "image" else crop.differences(inside)
             with np.errstate(over="ignore"):
                 kept.append(scaled.astype(stage_dtype(crop.units.offset.dtype)))
+        if step.stage == "kriging" and self.recipe.along is not None and not any(self.sightings):
+            self.stages["estimate"] = kept  # which other holes of the run have
         if not step.supplementary:
             self.produced.add(step.stage)
 
+    def _run(self, device: torch.device) -> Run:
+        problem, method, options = self._problem(device), self.recipe.method, self.recipe.options
+        if not any(self.sightings):
+            return method.run(problem, options)
+        evidence = evidence_of(self.crops, self.sightings, self.recipe.along_place, device)
+        return recover(problem, evidence, method, options)
+
     def _fill_on(self, device: torch.device, on_step: Callable[[Step], None]) -> list[Filled]:
-        with closing(self.recipe.method.run(self._problem(device), self.recipe.options)) as steps:
+        with closing(self._run(device)) as steps:
             while True:
                 try:
                     step = next(steps)
@@ -108,6 +124,7 @@ class Batch:
                     self._keep(step, step.values)
                 on_step(step)
         results = []
+        expected = None if fill.expected is None else self._in_holes(fill.expected)
         for number, (crop, inside) in enumerate(self._in_holes(fill.values)):
             if not np.isfinite(inside).all():
                 raise InpaintError(
@@ -116,8 +133,10 @@ class Batch:
                 )
             stages = {name: kept[number] for name, kept in self.stages.items()}
             seed, nodata = self.recipe.seed, self.recipe.nodata
-            values, decided = possible_values(crop, inside, fill.noise, seed, nodata)
+            estimate = None if expected is None else expected[number][1]
+            values, decided = possible_values(crop, inside, estimate, fill.noise, seed, nodata)
             notes = {"method": fill.method, **decided, **fill.notes}
+            notes |= fill.notes_by_crop[number] if fill.notes_by_crop else {}
             results.append(
                 Filled(
                     crop.job,
@@ -152,30 +171,48 @@ def _period(recipe: Recipe, near: Excerpt) -> int:
     return period_of(near.values[0][middle], near.known[middle])
 
 
+def _glimpse(job: Job, sightings: list[Sighting]) -> Excerpt | None:
+    """Return the first other plane that shows some of a hole."""
+    for one in sightings:
+        if one.plane != job.plane and one.seen[0][job.local_points].any():
+            return Excerpt(job.box, one.values, one.seen[0], one.seen[0])
+    return None
+
+
 def fill_jobs(
     recipe: Recipe,
     jobs: list[Job],
     excerpts: list[list[Excerpt]],
+    sightings: list[list[Sighting]],
+    earlier: Mapping[JobKey, Filled],
     wants_stages: bool,
     on_step: Callable[[Batch, Step], None] = lambda batch, step: None,
 ) -> list[Filled]:
-    """Fill jobs of one shape, given what `gather` read for each.
+    """Fill jobs of one shape, given what was read for each, and the `earlier` fills of guides.
 
     Those that turn out to be mosaics or classes are filled in batches of their own.
     """
-    periods = [_period(recipe, own[0]) for own in excerpts]
+    sightings = guided(jobs, sightings, earlier)
+    looked_at = (
+        own[0] if own[0].known.any() else _glimpse(job, seen) or own[0]
+        for job, own, seen in zip(jobs, excerpts, sightings, strict=True)
+    )
+    periods = [_period(recipe, excerpt) for excerpt in looked_at]
     sites = [
-        list(sites_of(job, own, period)) if period > 1 else [(np.empty(0), job, own)]
-        for job, own, period in zip(jobs, excerpts, periods, strict=True)
+        list(sites_of(job, own, seen, period))
+        if period > 1
+        else [Site(np.empty(0), job, own, seen)]
+        for job, own, seen, period in zip(jobs, excerpts, sightings, periods, strict=True)
     ]
     alike = defaultdict(list)
-    for number, (_, job, own) in enumerate(chain.from_iterable(sites)):
-        crop = normalise(job, own, recipe.values)
-        kind = crop.image.shape, crop.nature.kind == CLASSES, job.site is None
-        alike[kind if job.hole.thin else number].append(crop)
+    for number, (_, job, own, seen) in enumerate(chain.from_iterable(sites)):
+        crop = normalise(job, own, recipe.values, _glimpse(job, seen))
+        kind = crop.image.shape, crop.nature.kind == CLASSES, job.site is None, bool(seen)
+        alike[kind if job.hole.thin or seen else number].append((crop, seen))
+    wants_stages |= jobs[0].turn > 0  # later turns follow the estimate and its uncertainty
     filled: dict[int, Filled] = {}
-    for number, crops in enumerate(alike.values()):
-        batch = Batch(recipe, crops, wants_stages)
+    for number, pairs in enumerate(alike.values()):
+        batch = Batch(recipe, [crop for crop, _ in pairs], wants_stages, [s for _, s in pairs])
 
         def relay(step: Step, batch: Batch = batch, number: int = number) -> None:
             values = step.values if batch.crops[0].job.site is None else None
@@ -185,7 +222,7 @@ def fill_jobs(
 
         filled |= {id(one.job): one for one in batch.fill(relay)}
     return [
-        joined(job, [(is_own, filled[id(part)]) for is_own, part, _ in own], period)
+        joined(job, [(is_own, filled[id(part)]) for is_own, part, *_ in own], period)
         if period > 1
         else filled[id(job)]
         for job, own, period in zip(jobs, sites, periods, strict=True)

@@ -1,11 +1,11 @@
 """Split a mask that marks each channel separately into parts that are filled jointly."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from napari_inpaint.engine.damage import Masks
 from napari_inpaint.engine.holes import find_holes
 from napari_inpaint.engine.request import Channels
 from napari_inpaint.engine.sparse import Array, SparseMask, group_by
@@ -25,8 +25,11 @@ def _flat(points: Array, shape: tuple[int, ...]) -> Array:
     return np.asarray(np.ravel_multi_index(tuple(points), shape))
 
 
-def split_channels(masks: Mapping[int, SparseMask], count: int) -> list[Part]:
+def split_channels(given: Masks, count: int) -> list[Part]:
     """Group, hole by hole, those of `count` channels whose masks are the same there."""
+    masks = {channel: mask for channel, mask in given.items() if channel is not None}
+    if not masks:
+        return [Part(None, given[None], given[None])]
     shape = next(iter(masks.values())).shape
     union = SparseMask.of(shape, [mask.points for mask in masks.values()])
     places, hole_at = _flat(union.points, shape), np.empty(union.count, int)

@@ -44,16 +44,22 @@ def with_low_counts_drawn(
     known: Array,
     points: tuple[Array, ...],
     filled: Array,
+    recovered: Array,
     noise: float,
     rng: np.random.Generator,
 ) -> Array:
     """Return one channel's fill, drawn anew wherever it is dim.
 
-    `noise` is 1 for Poisson's law, and 0 for the dose, rounded up or down so as to keep its mean.
+    `recovered` is the dose that other planes or channels tell of, or NaN. `noise` is 1 for
+    Poisson's law, and 0 for the dose, rounded up or down so as to keep its mean.
     """
-    whole, present = np.where(known, counts, 0.0), known.astype(float)
-    whole[points], present[points] = filled, 1
-    level = _mean_around(whole, 3) / np.maximum(_mean_around(present, 3), 1e-9)
-    dose = local_dose(counts, known & (level < 2 * LOW_COUNT))[points]
+    dose, is_dim = np.maximum(recovered, 0), ~np.isnan(recovered)
+    if not is_dim.all():
+        whole, present = np.where(known, counts, 0.0), known.astype(float)
+        whole[points], present[points] = filled, 1
+        level = _mean_around(whole, 3) / np.maximum(_mean_around(present, 3), 1e-9)
+        dose = np.where(is_dim, dose, local_dose(counts, known & (level < 2 * LOW_COUNT))[points])
+        is_dim |= level[points] < 2 * LOW_COUNT
+    dose = np.minimum(dose, LOW_COUNT)
     drawn = np.floor(dose + noise * (rng.poisson(dose) - dose) + rng.random(len(dose)))
-    return np.where((level[points] < 2 * LOW_COUNT) & (dose < LOW_COUNT), drawn, filled)
+    return np.where(is_dim & (dose < LOW_COUNT), drawn, filled)

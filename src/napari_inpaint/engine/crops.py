@@ -11,7 +11,7 @@ from napari_inpaint.engine.holes import CELL, Hole
 from napari_inpaint.engine.request import Channels, Layout, Plane
 from napari_inpaint.engine.sparse import SCAN_PIXELS, Array, Box, SparseMask, box_between, select
 from napari_inpaint.engine.units import Units
-from napari_inpaint.engine.values import Nature, nature_of
+from napari_inpaint.engine.values import CLASSES, Nature, nature_of
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.missing import is_missing
 
@@ -92,6 +92,9 @@ class Scene:
         return np.argwhere(rich) * cell + cell // 2, counts[rich]
 
 
+JobKey = tuple[Plane, Channels, tuple[int, ...]]
+
+
 @dataclass(frozen=True)
 class Job:
     """A hole, and the crop around it."""
@@ -103,6 +106,25 @@ class Job:
     channels: Channels = None
     site: int | None = None
     """Of a mosaic, if the job is for that alone, in its own coordinates."""
+    recovers: bool = False
+    """Whether other planes or channels are evidence for it."""
+    is_lost: bool = False
+    """Whether all of its plane is masked."""
+    witnesses: tuple[int, ...] = ()
+    """The planes that it reads, by their index along the stack."""
+    turn: int = 0
+    guides: tuple[JobKey, ...] = ()
+    """Jobs of earlier turns, whose fills it follows."""
+
+    @property
+    def key(self) -> JobKey:
+        """Tells it from the other jobs of its plan, also once it has been sent to a worker."""
+        return self.plane, self.channels, tuple(self.hole.points[:, 0].tolist())
+
+    @property
+    def box(self) -> Box:
+        """The crop."""
+        return box_between(self.start, self.start + self.shape)
 
     @property
     def stream(self) -> tuple[int, ...]:
@@ -114,15 +136,16 @@ class Job:
         )
 
     @classmethod
-    def around(cls, scene: Scene, hole: Hole, margin: int) -> "Job":
+    def around(cls, scene: Scene, hole: Hole, margin: int, recovers: bool) -> "Job":
         """Frame a hole. At the image's edge the crop reaches further the other way."""
         extent, limit = hole.stop - hole.start, np.array(scene.mask.shape)
         size = extent + 2 * margin
-        if hole.thin:  # few different shapes, so that crops stack
+        if hole.thin or recovers:  # few different shapes, so that crops stack
             size = -(-size // 16) * 16
         size = np.minimum(size, limit)
         start = np.clip(hole.start - (size - extent) // 2, 0, limit - size)
-        return cls(scene.plane, hole, start, tuple(size.tolist()), scene.channels)
+        shape, is_lost = tuple(size.tolist()), scene.mask.count == limit.prod()
+        return cls(scene.plane, hole, start, shape, scene.channels, None, recovers, bool(is_lost))
 
     @property
     def local_points(self) -> tuple[Array, ...]:
@@ -144,9 +167,9 @@ def _nearest_usable_box(scene: Scene, job: Job) -> Box:
 
 def gather(scene: Scene, job: Job) -> list[Excerpt]:
     """Read a job's crop and then, if little of it is usable, a better place to learn from."""
-    near = scene.read(box_between(job.start, job.start + job.shape))
+    near = scene.read(job.box)
     count = np.count_nonzero(near.usable)
-    if count <= np.count_nonzero(near.known) / 4:
+    if count <= np.count_nonzero(near.known) / 4 and not job.is_lost:
         far = scene.read(_nearest_usable_box(scene, job))
         if np.count_nonzero(far.usable) > 1.5 * count:
             return [near, far]
@@ -168,6 +191,10 @@ class Crop:
     near: Excerpt
     nature: Nature
 
+    def encoded(self, values: Array, where: Array) -> Array:
+        """Return values of the crop's shape as a method takes them."""
+        return _encoded(values, where, self.units, self.nature)
+
     def levels(self, normalised: Array) -> Array:
         """Return a method's values, (channels, pixels), in the image's units."""
         if self.nature.classes is None:
@@ -181,14 +208,21 @@ class Crop:
         return np.zeros((len(self.nature.classes), normalised.shape[1]))
 
 
-def _indicators(excerpt: Excerpt, where: Array, classes: Array) -> Array:
-    """Return a channel for each class, so that no method can average two into a third."""
-    members = [(one == excerpt.values.T).all(-1).T & where for one in classes.T]
+def _encoded(values: Array, where: Array, units: Units, nature: Nature) -> Array:
+    """Normalise. Each class gets a channel, so that no method can average two into a third."""
+    if nature.classes is None:
+        return units.normalise(values, where)
+    members = [(one == values.T).all(-1).T & where for one in nature.classes.T]
     return np.array(members, np.float32)
 
 
-def normalise(job: Job, excerpts: list[Excerpt], kind: str) -> Crop:
-    """Turn what `gather` read into what a method needs. `kind` is as `inpaint`'s `values`."""
+def normalise(job: Job, excerpts: list[Excerpt], kind: str, glimpse: Excerpt | None = None) -> Crop:
+    """Turn what `gather` read into what a method needs. `kind` is as `inpaint`'s `values`.
+
+    A `glimpse` of the hole in another plane stands in for a lost one, and may show other classes.
+    """
+    if glimpse is not None and not excerpts[-1].usable.any():
+        excerpts = [excerpts[0], glimpse]
     near, learnt = excerpts[0], excerpts[-1]
     if not learnt.usable.any():
         raise nothing_to_learn(job.plane, f"near the hole at {tuple(job.hole.start.tolist())}")
@@ -201,14 +235,12 @@ def normalise(job: Job, excerpts: list[Excerpt], kind: str) -> Crop:
     units = Units.of(evidence[0] if learnt is near else np.hstack(evidence))
     judged = near if near.known.any() else learnt
     nature = nature_of(judged.values, judged.known, target, kind)
-
-    def encoded(excerpt: Excerpt, where: Array) -> Array:
-        if nature.classes is not None:
-            return _indicators(excerpt, where, nature.classes)
-        return units.normalise(excerpt.values, where)
-
-    image = encoded(near, near.known)
-    exemplar = image if learnt is near else encoded(learnt, learnt.usable)
+    if glimpse is not None and (nature.classes is not None or not units.scale.all()):
+        both, known = np.where(near.known, near.values, glimpse.values), near.known | glimpse.known
+        units = Units.of(select(both, known))
+        nature = nature_of(both, known, target, kind if nature.classes is None else CLASSES)
+    image = _encoded(near.values, near.known, units, nature)
+    exemplar = image if learnt is near else _encoded(learnt.values, learnt.usable, units, nature)
     displaced = learnt is not near
     return Crop(
         job, image, near.known, target, exemplar, learnt.usable, displaced, units, near, nature

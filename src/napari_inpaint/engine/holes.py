@@ -20,6 +20,8 @@ CELL = {2: 16, 3: 8}
 # Long thin holes are cut on this grid, or a diagonal scratch would crop the whole image.
 BLOCK = {2: 512, 3: 64}
 SPARSE_SIDE, SPARSE_SHARE = 24, 0.45
+SPARSE_SAMPLES = 8
+"""Separate groups of known pixels. A few blobs side by side leave fewer in their box."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,11 @@ class Hole:
         """Whether it is most of an area, between the samples that were taken there."""
         extent = self.stop - self.start
         is_area = self.thin and self.pattern is None and np.sort(extent)[-2] >= SPARSE_SIDE
-        return bool(is_area and self.pixels >= SPARSE_SHARE * extent.prod())
+        if not is_area or self.pixels < SPARSE_SHARE * extent.prod():
+            return False
+        is_sample = np.ones(extent, bool)
+        is_sample[tuple(self.points - self.start[:, None])] = False
+        return bool(ndi.label(is_sample)[1] >= SPARSE_SAMPLES)
 
     @cached_property
     def start(self) -> Array:

@@ -4,10 +4,11 @@ Holes are found in the whole mask before any graph is built, so chunking cannot 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from math import prod
 from typing import Any
 from uuid import uuid4
 
@@ -16,15 +17,18 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from napari_inpaint.engine.crops import Excerpt, Job, gather
+from napari_inpaint.engine.crops import Excerpt, Job, JobKey, gather
 from napari_inpaint.engine.holes import Hole
-from napari_inpaint.engine.plan import Plan, Recipe
+from napari_inpaint.engine.plan import Plan
+from napari_inpaint.engine.recipe import Recipe
 from napari_inpaint.engine.request import Channels, Layout, Plane
 from napari_inpaint.engine.result import Filled
+from napari_inpaint.engine.sightings import Sighting, sightings_of
 from napari_inpaint.engine.sparse import Array, Box, SparseMask, group_by
 from napari_inpaint.engine.stages import Piece, Pieces, StageArray
 
 Graph = dict[Any, Any]
+Key = tuple[str, int]
 
 
 def as_dask(array: Any) -> Any:
@@ -59,25 +63,44 @@ def _copy_of(inside: Box, chunk: Array) -> Array:
     return np.array(chunk[inside])  # a view would keep the whole chunk in memory
 
 
-def _excerpt(
-    recipe: Recipe, channels: Channels, box: Box, bits: Array, places: list[Box], *parts: Array
-) -> Excerpt:
+def _joined(places: list[Box], parts: Sequence[Array]) -> Array:
     values = np.empty([side.stop for side in places[-1]], parts[0].dtype)
     for place, part in zip(places, parts, strict=True):
         values[place] = part
-    values = recipe.layout.unpack(values, channels)
-    known, usable = (
-        np.unpackbits(bits, count=2 * values[0].size).view(bool).reshape(2, *values.shape[1:])
-    )
+    return values
+
+
+def _unpacked(bits: Array, shape: Sequence[int]) -> Array:
+    return np.unpackbits(bits, count=prod(shape)).view(bool).reshape(shape)
+
+
+def _excerpt(
+    recipe: Recipe, channels: Channels, box: Box, bits: Array, places: list[Box], *parts: Array
+) -> Excerpt:
+    values = recipe.layout.unpack(_joined(places, parts), channels)
+    known, usable = _unpacked(bits, (2, *values.shape[1:]))
     return Excerpt(box, values, known, usable).with_values(values, recipe.nodata)
 
 
+def _sighting(
+    recipe: Recipe, packed: Sighting, shape: Sequence[int], places: list[Box], *parts: Array
+) -> Sighting:
+    masks = replace(packed, seen=_unpacked(packed.seen, shape))
+    return masks.with_values(_joined(places, parts), recipe)
+
+
 def _fill(
-    recipe: Recipe, jobs: list[Job], wants_stages: bool, excerpts: list[list[Excerpt]]
+    recipe: Recipe,
+    jobs: list[Job],
+    wants_stages: bool,
+    excerpts: list[list[Excerpt]],
+    sightings: list[list[Sighting]],
+    earlier: list[list[Filled]],
 ) -> list[Filled]:
     from napari_inpaint.engine.batch import fill_jobs
 
-    return fill_jobs(recipe, jobs, excerpts, wants_stages)
+    guides = {one.job.key: one for batch in earlier for one in batch}
+    return fill_jobs(recipe, jobs, excerpts, sightings, guides, wants_stages)
 
 
 def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[Any]]:
@@ -86,28 +109,38 @@ def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[
     scenes = {key: replace(scene, image=None) for key, scene in plan.scenes.items()}
     graph: Graph = {}
 
-    def add(task: str, *definition: Any) -> tuple[str, int]:
+    def add(task: str, *definition: Any) -> Key:
         key = (f"{task}-{name}", len(graph))
         graph[key] = definition
         return key
 
-    def read(job: Job, masks: Excerpt) -> tuple[str, int]:
-        met = list(_overlaps(bounds, layout.key(job.plane, masks.box)))
+    def read(key: Box, join: Callable[..., object], *arguments: Any) -> Key:
+        met = list(_overlaps(bounds, key))
         parts = [
             add("cut", partial(_copy_of, inside), (image.name, *chunk)) for chunk, inside, _ in met
         ]
-        bits, places = np.packbits([masks.known, masks.usable]), [place for *_, place in met]
-        return add(
-            "join", partial(_excerpt, plan.recipe, job.channels, masks.box, bits, places), *parts
-        )
+        places = [place for *_, place in met]
+        return add("join", partial(join, plan.recipe, *arguments, places), *parts)
 
-    keys = []
+    def read_excerpt(job: Job, masks: Excerpt) -> Key:
+        bits = np.packbits([masks.known, masks.usable])
+        return read(layout.key(job.plane, masks.box), _excerpt, job.channels, masks.box, bits)
+
+    def read_sighting(masks: Sighting, key: Box) -> Key:
+        return read(key, _sighting, replace(masks, seen=np.packbits(masks.seen)), masks.seen.shape)
+
+    keys: list[Key] = []
+    batch_of: dict[JobKey, Key] = {}
     for jobs in plan.batches:
         excerpts = [
-            [read(job, masks) for masks in gather(scenes[job.plane, job.channels], job)]
+            [read_excerpt(job, masks) for masks in gather(scenes[job.plane, job.channels], job)]
             for job in jobs
         ]
-        keys.append(add("fill", partial(_fill, plan.recipe, jobs, wants_stages), excerpts))
+        sightings = sightings_of(plan, jobs, read_sighting)
+        earlier = list(dict.fromkeys(batch_of[guide] for job in jobs for guide in job.guides))
+        fill = partial(_fill, plan.recipe, jobs, wants_stages)
+        keys.append(add("fill", fill, excerpts, sightings, earlier))
+        batch_of |= {job.key: keys[-1] for job in jobs if job.turn}
     return graph, keys
 
 

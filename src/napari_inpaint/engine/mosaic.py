@@ -2,15 +2,34 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_inpaint.engine.crops import Excerpt, Job
+from napari_inpaint.engine.record import methods_of
 from napari_inpaint.engine.result import Filled
+from napari_inpaint.engine.sightings import Sighting
 from napari_inpaint.engine.sparse import Array
+from napari_inpaint.methods.recovery import merged_accounts
 
-Site = tuple[Array, Job, list[Excerpt]]
-"""Which of a hole's pixels lie on one site, and the job and the crops of that site alone."""
+
+class Site(NamedTuple):
+    """Which of a hole's pixels lie on one site, and the job and the crops of that site alone."""
+
+    is_own: Array
+    job: Job
+    excerpts: list[Excerpt]
+    sightings: list[Sighting]
+
+
+def _sighting_of_site(sighting: Sighting, firsts: Array, period: int) -> Sighting:
+    rows, columns = (slice(first, None, period) for first in firsts)
+    arrays = {name: getattr(sighting, name) for name in ("seen", "values", "filled", "earlier")}
+    own: dict[str, Any] = {
+        name: a[..., rows, columns] for name, a in arrays.items() if a is not None
+    }
+    return replace(sighting, **own)
 
 
 def _of_site(excerpt: Excerpt, site: Array, period: int, shape: Sequence[int] | None) -> Excerpt:
@@ -27,7 +46,9 @@ def _of_site(excerpt: Excerpt, site: Array, period: int, shape: Sequence[int] | 
     return Excerpt(excerpt.box, *map(np.ascontiguousarray, arrays))
 
 
-def sites_of(job: Job, excerpts: list[Excerpt], period: int) -> Iterator[Site]:
+def sites_of(
+    job: Job, excerpts: list[Excerpt], sightings: list[Sighting], period: int
+) -> Iterator[Site]:
     """Split a job by the sites of a mosaic along its last two axes."""
     for number, site in enumerate(map(np.array, np.ndindex(period, period))):
         is_own = (job.hole.points[-2:].T % period == site).all(1)
@@ -40,7 +61,9 @@ def sites_of(job: Job, excerpts: list[Excerpt], period: int) -> Iterator[Site]:
         far = [_of_site(excerpt, site, period, near.known.shape) for excerpt in excerpts[1:]]
         hole = replace(job.hole, points=points)
         own = replace(job, hole=hole, start=start, shape=near.known.shape, site=number)
-        yield is_own, own, [near, *far]
+        firsts = (site - job.start[-2:]) % period
+        seen = [_sighting_of_site(sighting, firsts, period) for sighting in sightings]
+        yield Site(is_own, own, [near, *far], seen)
 
 
 def joined(job: Job, sites: Sequence[tuple[Array, Filled]], period: int) -> Filled:
@@ -54,12 +77,16 @@ def joined(job: Job, sites: Sequence[tuple[Array, Filled]], period: int) -> Fill
         return whole
 
     shared = [name for name in first.stages if all(name in one.stages for _, one in sites)]
-    methods = list(dict.fromkeys(one.notes["method"] for _, one in sites))
+    notes = [one.notes for _, one in sites]
+    methods = list(dict.fromkeys(name for own in notes for name in methods_of(own)))
+    more: dict[str, Any] = {"mosaic": period} | ({"methods": methods} if len(methods) > 1 else {})
+    if "recovery" in first.notes:
+        more["recovery"] = merged_accounts(notes, [int(is_own.sum()) for is_own, _ in sites])
     return replace(
         first,
         job=job,
         values=gathered([one.values for _, one in sites]),
         stages={name: gathered([one.stages[name] for _, one in sites]) for name in shared},
         produced={name for _, one in sites for name in one.produced if name in shared},
-        notes=first.notes | {"mosaic": period} | ({"methods": methods} if len(methods) > 1 else {}),
+        notes=first.notes | more,
     )

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import torch
 
-from napari_inpaint.engine.plan import Recipe
+from napari_inpaint.engine.recipe import Recipe
 from napari_inpaint.engine.sparse import Array
 from napari_inpaint.errors import one_line
 from napari_inpaint.methods.vgg_options import VggOptions

@@ -2,119 +2,35 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine import patterns
+from napari_inpaint.engine import patterns, stacks
 from napari_inpaint.engine.channels import Part, split_channels
 from napari_inpaint.engine.crops import Job, Scene
-from napari_inpaint.engine.holes import Hole, find_holes, grown
+from napari_inpaint.engine.damage import Damage, Masks
+from napari_inpaint.engine.holes import grown
+from napari_inpaint.engine.jobs import batched, framed_jobs, holes_of
 from napari_inpaint.engine.memory import check_mask_size, memory_limit, require_memory
+from napari_inpaint.engine.recipe import Recipe, Settings
 from napari_inpaint.engine.request import (
     Channels,
     Layout,
     Plane,
-    check_count,
-    check_layout,
     check_mask,
     check_numbers,
-    check_spacing,
 )
 from napari_inpaint.engine.sparse import SparseMask, group_by, is_lazy
-from napari_inpaint.engine.values import check_kind
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods import find_method
-from napari_inpaint.methods.base import Demand, Method
-from napari_inpaint.methods.options import parse
-from napari_inpaint.missing import check_nodata, split_masked
-from napari_inpaint.mosaics import check_mosaic
+from napari_inpaint.missing import split_masked
 
-BATCH_VALUES = 1 << 21
-# A batch stays within this many pixels and planes, so that one chunk of a lazy result is cheap.
-BATCH_SIDE, BATCH_PLANES = 2048, 8
-SHARED_PLANES, SHARED_MARGIN = 64, 16
-"""For holes that share their models, which cost little and need little around them."""
-DATA_SETTINGS = ("nodata", "values", "mosaic", "spacing")
 BYTES_PER_JOB = 2000
 """For its scene, its fill and its entry in the record, besides its pixels."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of `inpaint` that are not arrays."""
-
-    method: str = "auto"
-    channel_axis: int | None = None
-    axes: Sequence[int] | None = None
-    grow: int = 0
-    seed: int = 0
-    device: str = "auto"
-    options: Mapping[str, object] = field(default_factory=dict)
-    # A batch's fingerprint is made from the repr, which must stay as it was without these.
-    nodata: float | None = field(default=None, repr=False)
-    values: str = field(default="auto", repr=False)
-    mosaic: int | str = field(default="auto", repr=False)
-    spacing: Sequence[float] | None = field(default=None, repr=False)
-
-    @property
-    def about_data(self) -> dict[str, Any]:
-        """Those of `DATA_SETTINGS` that are not their defaults."""
-        own = {name: getattr(self, name) for name in DATA_SETTINGS}
-        return {name: value for name, value in own.items() if value not in (None, "auto")}
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """Checked settings: all that a worker needs besides its crops."""
-
-    method_name: str
-    options: Any
-    layout: Layout
-    grow: int
-    seed: int
-    device: str
-    nodata: float | None
-    values: str
-    mosaic: int | None
-    """The period, or None to look for one."""
-    spacing: tuple[float, ...] | None
-    """Along the layout's axes."""
-    troubles: list[bool] = field(default_factory=list, compare=False)
-    """For each time that the device has failed in this run, whether it would again."""
-
-    @property
-    def relative_spacing(self) -> tuple[float, ...] | None:
-        """`spacing` over its least, unless pixels are cubes to within a hundredth."""
-        if self.spacing is None or max(self.spacing) < 1.01 * min(self.spacing):
-            return None
-        return tuple(step / min(self.spacing) for step in self.spacing)
-
-    @classmethod
-    def of(cls, settings: Settings, shape: tuple[int, ...]) -> "Recipe":
-        """Check settings against an image's shape."""
-        method = find_method(settings.method)
-        options: Any = parse(method.options, settings.options, method.name)
-        grow, seed = check_count(settings.grow, "grow"), check_count(settings.seed, "seed")
-        layout = check_layout(tuple(shape), settings.channel_axis, settings.axes)
-        spacing = check_spacing(settings.spacing, settings.axes, layout)
-        if not method.volumes:
-            layout, spacing = replace(layout, axes=layout.axes[-2:]), spacing and spacing[-2:]
-        data = (
-            check_nodata(settings.nodata),
-            check_kind(settings.values),
-            check_mosaic(settings.mosaic),
-        )
-        return cls(method.name, options, layout, grow, seed, str(settings.device), *data, spacing)
-
-    @property
-    def method(self) -> Method:
-        """The method's declaration."""
-        return find_method(self.method_name)
 
 
 @dataclass(frozen=True)
@@ -128,6 +44,8 @@ class Plan:
     has_source: bool
     scenes: dict[tuple[Plane, Channels], Scene]
     batches: list[list[Job]]
+    """In an order in which every job comes after its guides."""
+    damage: Damage
     missing: Any = None
     """The mask of an image that is a masked array."""
     fill_value: Any = None
@@ -152,7 +70,7 @@ class Plan:
 
 def _all_masked(plane: Plane, space: tuple[int, ...], grow: int) -> InpaintError:
     where = f"plane {plane}" if plane else "the image"
-    volume = ", or fill it as a volume, with three axes and the method auto" if plane else ""
+    volume = ", or name the stack's axis with along" if plane else ""
     return InpaintError(
         f"The {'grown ' if grow else ''}mask covers all of {where} "
         f"(shape {space}), so there is nothing to learn from: leave some pixels unmasked{volume}."
@@ -179,7 +97,7 @@ def _grown_planes(mask: SparseMask, layout: Layout, recipe: Recipe) -> dict[Plan
         found[plane] = grown(
             SparseMask(layout.space, space[:, members]), grow, recipe.relative_spacing
         )
-        if found[plane].count == prod(layout.space):
+        if found[plane].count == prod(layout.space) and recipe.along is None:
             raise _all_masked(plane, layout.space, grow)
     return found
 
@@ -194,8 +112,8 @@ def _joined(planes: Mapping[Plane, SparseMask], layout: Layout, shape: Sequence[
     return SparseMask.of(shape, parts)
 
 
-def _marked_parts(mask: Any, recipe: Recipe) -> tuple[SparseMask, dict[Plane, list[Part]]]:
-    """Return the grown mask, and what is to be filled in each plane that has its own."""
+def _marked_planes(mask: Any, recipe: Recipe) -> tuple[SparseMask, dict[Plane, Masks]]:
+    """Return the grown mask, whole and for each plane that has its own."""
     layout, axis = recipe.layout, recipe.layout.channel_axis
     by_channel = axis is not None and len(mask.shape) == len(layout.shape)
     own_layout = replace(layout, channel_axis=None) if by_channel else layout
@@ -203,13 +121,13 @@ def _marked_parts(mask: Any, recipe: Recipe) -> tuple[SparseMask, dict[Plane, li
     planes = _grown_planes(given, own_layout, recipe)
     whole = _joined(planes, own_layout, given.shape) if recipe.grow else given
     if axis is None or not by_channel:
-        return whole, {plane: [Part(None, own, own)] for plane, own in planes.items()}
+        return whole, {plane: {None: own} for plane, own in planes.items()}
     place = own_layout.plane_axes.index(axis)
-    channels: dict[Plane, dict[int, SparseMask]] = defaultdict(dict)
+    channels: dict[Plane, dict[int | None, SparseMask]] = defaultdict(dict)
     for plane, own in planes.items():
-        channels[*plane[:place], *plane[place + 1 :]][plane[place]] = own
-    parts = {plane: split_channels(own, given.shape[axis]) for plane, own in channels.items()}
-    return whole, parts
+        channel = plane[place] if given.shape[axis] > 1 else None
+        channels[*plane[:place], *plane[place + 1 :]][channel] = own
+    return whole, dict(channels)
 
 
 def _with_all_axes(source: Any, ndim: int) -> Any:
@@ -220,43 +138,6 @@ def _with_all_axes(source: Any, ndim: int) -> Any:
 
         source = da.asarray(source)
     return source if source.ndim == ndim else source[(None,) * (ndim - source.ndim)]
-
-
-def _batches(jobs: list[Job], channels: int) -> list[list[Job]]:
-    alike = defaultdict(list)
-    for job in jobs:
-        if job.hole.thin:
-            most = SHARED_PLANES if job.hole.pattern == "blobs" else BATCH_PLANES
-            planes = (*job.plane[:-1], *(index // most for index in job.plane[-1:]))
-            kind = job.shape, job.channels, job.hole.pattern, job.hole.is_sparse
-            alike[planes, *(job.start // BATCH_SIDE).tolist(), kind].append(job)
-    batches = []
-    for group in alike.values():
-        size = max(1, BATCH_VALUES // (channels * prod(group[0].shape)))
-        batches += [group[first : first + size] for first in range(0, len(group), size)]
-    return batches + [[job] for job in jobs if not job.hole.thin]
-
-
-def _holes(marked: SparseMask, recipe: Recipe, repeats: int | None) -> list[Hole]:
-    """Group a plane's pixels. If `repeats` planes have them, they may share their models."""
-    separates_thin = recipe.method.separates_thin(recipe.options)
-    if repeats is None:
-        return find_holes(marked, separates_thin)
-    shared, rest = patterns.split_patterns(marked, repeats)
-    return shared + [patterns.as_repeated(one, repeats) for one in find_holes(rest, separates_thin)]
-
-
-def _framed(scene: Scene, holes: list[Hole], recipe: Recipe, limit: float) -> Iterator[Job]:
-    """Yield a job for each hole, if there is the memory for it."""
-    method = recipe.method
-    channels = len(scene.channels) if scene.channels else scene.layout.channels
-    for hole in holes:
-        extent = tuple((hole.stop - hole.start).tolist())
-        margin = SHARED_MARGIN if hole.pattern else method.margin(extent, hole.thin)
-        job = Job.around(scene, hole, margin)
-        needed = method.memory(Demand(job.shape, channels, hole.pixels, hole.thin))
-        require_memory(needed, limit, f"Filling a hole of size {extent} with {method.name}")
-        yield job
 
 
 def _likeness(part: Part) -> tuple[Channels, bytes]:
@@ -273,9 +154,14 @@ def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
     mask = check_mask(mask, layout, "mask")
     if source is not None:
         source = _with_all_axes(check_mask(source, layout, "source"), len(layout.mask_shape))
-    whole, parts = _marked_parts(mask, recipe)
-    plan = Plan(recipe, image, whole, source is not None, {}, [], missing, fill_value)
-    shared = [axis for axis in layout.plane_axes if plan.marks.shape[axis] == 1]
+    whole, masks = _marked_planes(mask, recipe)
+    parts = {plane: split_channels(own, layout.channels) for plane, own in masks.items()}
+    lengths = whole.with_axis(
+        layout.channel_axis if len(whole.shape) < len(layout.shape) else None
+    ).shape
+    shared = [axis for axis in layout.plane_axes if lengths[axis] == 1]
+    damage = Damage(masks, layout.space, tuple(axis in shared for axis in layout.plane_axes))
+    plan = Plan(recipe, image, whole, source is not None, {}, [], damage, missing, fill_value)
     repeats = prod(layout.shape[axis] for axis in shared)
     jobs: list[Job] = []
     held = plan.marks.count_in(layout.shape) * image.dtype.itemsize
@@ -291,8 +177,10 @@ def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
             sharers = (
                 repeats * counts[likeness] if is_large and may_share and source is None else None
             )
-            holes = _holes(part.marked, recipe, sharers)
-            framings[likeness] = list(_framed(scene, holes, recipe, limit))
+            holes = holes_of(part.marked, recipe, sharers)
+            framings[likeness] = list(
+                framed_jobs(scene, holes, recipe, limit, repeats * len(parts))
+            )
         framed = framings[likeness]
         needed = held + (len(jobs) + repeats * len(framed)) * BYTES_PER_JOB
         require_memory(needed, limit, f"Filling {repeats * len(parts):,} planes")
@@ -300,4 +188,11 @@ def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
         for plane in product(*(range(layout.shape[a]) if a in shared else [n] for a, n in indices)):
             plan.scenes[plane, part.channels] = replace(scene, plane=plane)
             jobs += [replace(job, plane=plane) for job in framed]
-    return replace(plan, batches=_batches(jobs, layout.channels))
+    if recipe.along is not None:
+        jobs = stacks.with_witnesses(jobs, damage, recipe.along_place, layout.shape[recipe.along])
+    if alone := next((job for job in jobs if job.is_lost and not job.witnesses), None):
+        raise InpaintError(
+            f"The mask covers all of plane {alone.plane}, and of every other along axis "
+            f"{recipe.along}, so there is nothing to learn from: leave some pixels unmasked."
+        )
+    return replace(plan, batches=batched(jobs, recipe))

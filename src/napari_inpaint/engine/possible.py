@@ -24,9 +24,12 @@ def _beside(nodata: Any, typical: Array, is_whole: bool) -> Array:
 
 
 def possible_values(
-    crop: Crop, inside: Array, noise: float, seed: int, nodata: Any
+    crop: Crop, inside: Array, expected: Array | None, noise: float, seed: int, nodata: Any
 ) -> tuple[Array, dict[str, Any]]:
-    """Return a fill in the image's dtype, and notes for the record. `noise` is `Fill.noise`."""
+    """Return a fill in the image's dtype, and notes for the record.
+
+    `expected` and `noise` are as a `Fill` has them.
+    """
     nature, near, job = crop.nature, crop.near, crop.job
     notes: dict[str, Any] = {"values": nature.kind}
     if nature.kind == CLASSES:
@@ -38,9 +41,10 @@ def possible_values(
         values = np.where(values > 0, values, values.dtype.type(0))
     if nature.is_sparse:
         rng = np.random.default_rng([seed, *job.stream, *job.hole.start.tolist()])
-        for channel, own in enumerate(near.values):
+        doses = np.full(values.shape, np.nan) if expected is None else crop.levels(expected)
+        for channel, (own, dose) in enumerate(zip(near.values, doses, strict=True)):
             drawn = with_low_counts_drawn(
-                own, near.known, job.local_points, values[channel], noise, rng
+                own, near.known, job.local_points, values[channel], dose, noise, rng
             )
             values[channel] = saturate(drawn, values.dtype)
     could_be_core = not job.hole.is_cut_out and job.hole.pixels >= SMALLEST_CORE

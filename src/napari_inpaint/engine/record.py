@@ -6,11 +6,12 @@ from importlib.metadata import version
 from math import prod
 from typing import Any
 
-from napari_inpaint.engine.plan import Plan, Recipe, Settings
+from napari_inpaint.engine.plan import Plan
+from napari_inpaint.engine.recipe import Recipe, Settings
 from napari_inpaint.engine.result import Filled
 from napari_inpaint.engine.sparse import SparseMask
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods import find_method
+from napari_inpaint.methods import find_method, recovery
 
 VERSION = version("napari-inpaint")
 RECORD_FORMAT = 1
@@ -108,6 +109,7 @@ def describe_run(
         "shape": list(recipe.layout.shape),
         "channel_axis": recipe.layout.channel_axis,
         "axes": list(recipe.layout.axes),
+        "along": recipe.along,
         "grow": recipe.grow,
         "source": has_source,
         "nodata": recipe.nodata,
@@ -133,6 +135,10 @@ def make_record(
     return History.counted(run, holes, plan.marks, earlier, by_channel)
 
 
+def _citation(name: str) -> str:
+    return recovery.CITATION if name == recovery.NAME else find_method(name).citation
+
+
 def methods_sentence(record: Mapping[str, Any]) -> str:
     """Describe a fill for the methods section of a paper.
 
@@ -151,7 +157,7 @@ def methods_sentence(record: Mapping[str, Any]) -> str:
     runs = [*record["earlier"], record]
     holes = (hole for run in runs for hole in run["holes"])
     names = dict.fromkeys(name for hole in holes for name in methods_of(hole))
-    methods = " and ".join(f"{name} ({find_method(name).citation})" for name in names)
+    methods = " and ".join(f"{name} ({_citation(name)})" for name in names)
     versions = " and ".join(dict.fromkeys(run["version"] for run in runs))
     count = record["pixels_synthetic"]
     share = float(f"{100 * count / prod(record['mask_shape']):.2g}")

@@ -116,7 +116,10 @@ def _check_axis(axis: Any, shape: tuple[int, ...], name: str) -> int:
 
 
 def check_layout(
-    shape: tuple[int, ...], channel_axis: int | None, axes: Sequence[int] | None
+    shape: tuple[int, ...],
+    channel_axis: int | None,
+    axes: Sequence[int] | None,
+    along: int | None = None,
 ) -> Layout:
     """Work out the role of each axis."""
     if len(shape) - (channel_axis is not None) < 2:
@@ -129,7 +132,10 @@ def check_layout(
     if channel_axis is not None:
         channel_axis = _check_axis(channel_axis, shape, "channel_axis")
     if axes is None:
-        last_two = [axis for axis in range(len(shape)) if axis != channel_axis][-2:]
+        others = [axis for axis in range(len(shape)) if axis != channel_axis]
+        if along is not None and len(others) > 2:
+            others = [axis for axis in others if axis != _check_axis(along, shape, "along")]
+        last_two = others[-2:]
         return Layout(shape, channel_axis, tuple(last_two))
     listed = list(axes) if np.iterable(axes) else [axes]
     chosen = {_check_axis(axis, shape, "axes") for axis in listed}
@@ -139,6 +145,24 @@ def check_layout(
             f"not {axes!r}."
         )
     return Layout(shape, channel_axis, tuple(sorted(chosen)))
+
+
+def check_along(along: Any, layout: Layout) -> int | None:
+    """Return the axis along which planes show the same specimen."""
+    if along is None:
+        return None
+    axis = _check_axis(along, layout.shape, "along")
+    if axis == layout.channel_axis:
+        raise InpaintError(
+            f"along and channel_axis are both {axis}. Intact channels count as evidence anyway, "
+            "if the mask has the image's full shape."
+        )
+    if axis in layout.axes:
+        raise InpaintError(
+            f"along must be an axis of time or depth, but axis {axis} is one of the axes "
+            f"{layout.axes} that are filled, in an image of shape {layout.shape}."
+        )
+    return axis
 
 
 def check_spacing(spacing: Any, axes: Any, layout: Layout) -> tuple[float, ...] | None:

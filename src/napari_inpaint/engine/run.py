@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine.crops import Job, gather
+from napari_inpaint.engine.crops import Job, JobKey, gather
 from napari_inpaint.engine.plan import Plan
 from napari_inpaint.engine.record import History, make_record
 from napari_inpaint.engine.request import Plane
 from napari_inpaint.engine.result import Filled, Progress, Result
+from napari_inpaint.engine.sightings import read_sightings
 from napari_inpaint.engine.sparse import Array, SparseMask, is_lazy
 from napari_inpaint.engine.stages import Piece, StageArray, stage_dtype
 from napari_inpaint.errors import InpaintError
@@ -66,7 +67,7 @@ class Runner:
         if self._client is None:  # a cluster's workers have their own devices
             chosen = str(choose_device(self.device))
             self.device = "auto" if self.device == "auto" and plan.batches else chosen
-        self._kinds = {stage.name: stage.kind for stage in plan.recipe.method.stages}
+        self._kinds = plan.recipe.stage_kinds
         self._pieces: dict[str, dict[Plane, dict[int, Piece]]] = defaultdict(
             lambda: defaultdict(dict)
         )
@@ -103,10 +104,17 @@ class Runner:
                 )
             self.report((self._done + step.fraction * pixels) / self._total, step.stage, data)
 
-        for jobs in self._plan.batches:
-            excerpts = [gather(self._plan.scene_of(job), job) for job in jobs]
+        plan = self._plan
+        earlier: dict[JobKey, Filled] = {}
+        for jobs in plan.batches:
+            excerpts = [gather(plan.scene_of(job), job) for job in jobs]
+            seen = read_sightings(plan, jobs)
             reporter = partial(on_step, sum(job.hole.pixels for job in jobs))
-            yield fill_jobs(self._plan.recipe, jobs, excerpts, self._wants_stages, reporter)
+            filled = fill_jobs(
+                plan.recipe, jobs, excerpts, seen, earlier, self._wants_stages, reporter
+            )
+            earlier |= {one.job.key: one for one in filled if one.job.turn}
+            yield filled
 
     def fill(self) -> list[Filled]:
         """Fill every hole, reading only what is near them."""

@@ -161,6 +161,17 @@ class SparseMask:
             dense[tuple(points.compress(inside, 1))] = True
         return dense
 
+    @cached_property
+    def _flat(self) -> Array:
+        return np.asarray(np.ravel_multi_index(tuple(self.points), self.shape))
+
+    def has(self, points: Array) -> Array:
+        """Tell which of some coordinates, (axes, pixels), are marked."""
+        wanted = np.ravel_multi_index(tuple(points), self.shape)
+        return np.asarray(
+            self._flat.searchsorted(wanted, "right") > self._flat.searchsorted(wanted)
+        )
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         dense = np.zeros(self.shape, dtype or bool)
         dense[tuple(self.points)] = True
@@ -175,7 +186,7 @@ class SparseMask:
 
     def runs(self) -> list[list[int]]:
         """Return [first flat index, length] for each run of pixels."""
-        flat = np.asarray(np.ravel_multi_index(tuple(self.points), self.shape))
+        flat = self._flat
         starts = np.flatnonzero(np.diff(flat, prepend=-2) > 1)
         runs: list[list[int]] = np.column_stack(
             [flat[starts], np.diff(starts, append=len(flat))]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_inpaint.atomic import replacing
-from napari_inpaint.engine.plan import DATA_SETTINGS, Settings
+from napari_inpaint.engine.recipe import DATA_SETTINGS, Settings
 from napari_inpaint.engine.request import check_count
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.methods import find_method
@@ -27,6 +27,8 @@ class SavedSettings(Settings):
     """The one index to fill along some of the mask's axes."""
     mask_axes: Sequence[int] | None = field(default=None, repr=False)
     """In place of `axes`, for wherever a file has its channels: the axes filled, without those."""
+    mask_along: int | None = field(default=None, repr=False)
+    """Likewise in place of `along`."""
 
 
 def read_json(path: Path, kind: str, known_format: int) -> dict[str, Any]:
@@ -56,7 +58,7 @@ def write_json(path: Path, contents: dict[str, Any], indent: int | None = None) 
 def save_settings(path: Path, settings: SavedSettings, left_out: str = "") -> None:
     """Write a settings file, with words on what it does not reproduce."""
     contents = {"format": SETTINGS_FORMAT, **asdict(settings)}
-    for name in ("mask_axes", *DATA_SETTINGS):
+    for name in ("mask_axes", "mask_along", *DATA_SETTINGS):
         if contents[name] in (None, "auto"):
             del contents[name]
     write_json(path, contents | ({"leaves_out": left_out} if left_out else {}), indent=2)
@@ -86,6 +88,7 @@ def load_settings(path: Path) -> SavedSettings:
             raise InpaintError("mask_axes must be a list of axes.")
         for axis in settings.mask_axes or ():
             check_count(axis, "each of mask_axes")
+        check_count(settings.mask_along or 0, "mask_along")
         parse(find_method(settings.method).options, settings.options, settings.method)
     except ValueError as error:
         raise InpaintError(f"{path}: {error}") from error

@@ -6,6 +6,7 @@ from napari_inpaint.methods import (
     cnn_texture,
     kriging,
     neural_patch,
+    recovery,
     smooth,
     style_aware,
     texto,
@@ -24,6 +25,12 @@ METHODS: dict[str, Method] = {
         smooth.METHOD,
     )
 }
+STAGE_KINDS = {
+    stage.name: stage.kind
+    for stages in (*(method.stages for method in METHODS.values()), recovery.STAGES)
+    for stage in stages
+}
+"""Every stage that a run may give."""
 
 
 def find_method(name: object) -> Method:

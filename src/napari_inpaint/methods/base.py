@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
@@ -46,6 +46,8 @@ class Problem:
     """Whether invented noise would be wrong here: among classes, or between sparse samples."""
     spacing: tuple[float, ...] | None = None
     """The size of a pixel along each axis, where the least is 1, unless all are."""
+    is_lasting: bool = False
+    """Whether the damage stays in place through a stack, whose planes will follow this fill."""
 
     def __len__(self) -> int:
         return len(self.image)
@@ -73,6 +75,10 @@ class Fill:
     """More for the hole's entry in the record, ready for JSON."""
     noise: float = 1.0
     """The share of the real noise that it has: 1 for a sample, and 0 for an estimate."""
+    expected: Tensor | None = None
+    """The best estimate of the pixels that were recovered, and NaN elsewhere."""
+    notes_by_crop: Sequence[Mapping[str, Any]] = ()
+    """Further notes, where the crops of a batch were not all filled alike."""
 
 
 Run: TypeAlias = Generator[Step, None, Fill]
@@ -114,6 +120,8 @@ class Method:
     """Whether, with these options, thin parts of the mask are to be batched jobs of their own."""
     shares_models: Callable[[Any], bool] = lambda options: False
     """Whether, with these options, it takes batches that have a `pattern`."""
+    noise: Callable[[Any], float] = lambda options: getattr(options, "innovation", 1.0)
+    """The share of the real noise that its fills have, with these options."""
     volumes: bool = True
     """If false, a volume is filled plane by plane along its last two axes."""
 

@@ -53,4 +53,5 @@ METHOD = Method(
     margin=lambda extent, thin: 4 * STENCIL_RADIUS,
     memory=_memory,
     separates_thin=lambda options: False,
+    noise=lambda options: 0.0,
 )

@@ -11,11 +11,16 @@ from scipy.sparse.linalg import splu
 
 def biharmonic(image: NDArray[Any], unknown: NDArray[Any], spacing: Sequence[float]) -> Any:
     """Minimise |L u|² over the unknown pixels, with L = Σ ∂² / spacing². Channels come first."""
-    laplacian = sparse.csr_array((1, 1))
-    for length, step in zip(unknown.shape, spacing, strict=True):
-        slope = sparse.csr_array(np.diff(np.eye(length), axis=0) / step)
-        laplacian = sparse.kronsum(slope.T @ slope, laplacian, format="csc")
+    places = np.arange(unknown.size).reshape(unknown.shape)
+    rows, columns, entries = [], [], []
+    for axis, step in enumerate(spacing):
+        first, second = (np.delete(places, end, axis).ravel() for end in (-1, 0))
+        rows += [first, second, first, second]
+        columns += [first, second, second, first]
+        entries += [np.repeat([1, 1, -1, -1], len(first)) / step**2]
+    where = np.concatenate(rows), np.concatenate(columns)
+    laplacian = sparse.csc_array((np.concatenate(entries), where), (unknown.size,) * 2)
     values, free = (image * ~unknown).reshape(len(image), -1).T, unknown.ravel()
-    columns = laplacian[:, np.flatnonzero(free)]
-    values[free] = splu((columns.T @ columns).tocsc()).solve(-columns.T @ (laplacian @ values))
+    own = laplacian[:, np.flatnonzero(free)]
+    values[free] = splu((own.T @ own).tocsc()).solve(-own.T @ (laplacian @ values))
     return values.T.reshape(image.shape)

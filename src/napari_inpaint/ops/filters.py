@@ -80,10 +80,11 @@ def apply_matrix(image: Tensor, matrix: Tensor, axis: int) -> Tensor:
 def _gaussian_matrix(
     rows: int, columns: int, offset: int, sigma: float, device: torch.device
 ) -> Tensor:
-    steps = torch.arange(columns, dtype=torch.float32, device=device)
-    gap = (steps[:rows, None] + offset - steps).abs_().div_(sigma)
-    bell = gap.clamp(max=BLUR_RADIUS).square_().mul_(-0.5).exp_().mul_(gap <= BLUR_RADIUS)
-    return bell.div_(sigma * sqrt(2 * pi))
+    with torch.inference_mode(False):  # it is kept, and may later be differentiated through
+        steps = torch.arange(columns, dtype=torch.float32, device=device)
+        gap = (steps[:rows, None] + offset - steps).abs_().div_(sigma)
+        bell = gap.clamp(max=BLUR_RADIUS).square_().mul_(-0.5).exp_().mul_(gap <= BLUR_RADIUS)
+        return bell.div_(sigma * sqrt(2 * pi))
 
 
 def blur(image: Tensor, sigma: float) -> Tensor:

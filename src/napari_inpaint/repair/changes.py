@@ -8,7 +8,16 @@ import numpy as np
 from napari_inpaint.engine.request import Layout
 from napari_inpaint.engine.sparse import Array, SparseMask
 from napari_inpaint.repair.holes import Holes, Part
-from napari_inpaint.repair.pixels import NO_PIXELS, among, components, covered, places_of, union
+from napari_inpaint.repair.pixels import (
+    NO_PIXELS,
+    among,
+    components,
+    coordinate,
+    covered,
+    places_of,
+    strides_of,
+    union,
+)
 
 
 def erasures(holes: Holes, mask: object, marked: SparseMask) -> list[tuple[Part, Array]]:
@@ -33,6 +42,24 @@ def unseen(wanted: Array, holes: Holes, layout: Layout) -> Array:
     """Return the wanted pixels at whose place no channel has been filled."""
     seen = union([places_of(holes.marks, layout.shape, layout.channel_axis)])
     return np.asarray(wanted[~among(places_of(wanted, layout.shape, layout.channel_axis), seen)])
+
+
+def misled(holes: Holes, mask: object, marks: Array) -> Array:
+    """Return the marks of a mask's holes that were recovered from what new `marks` call damaged."""
+    found, strides = [NO_PIXELS], strides_of(holes.shape)
+    for part in holes.parts:
+        fill, axis = part.fill, part.fill.run["along"]
+        if axis is None or fill.order.mask is not mask:
+            continue
+        for plane in union([coordinate(marks, holes.shape, axis)]).tolist():
+            drew = np.array(
+                [plane in one.get("recovery", {}).get("planes", ()) for one in fill.entries]
+            )
+            if (drew & part.chosen).any():
+                lags = plane - coordinate(fill.order.marks, holes.shape, axis)
+                is_hidden_too = among(fill.order.marks + lags * strides[axis], marks)
+                found.append(part.with_any(is_hidden_too & drew[fill.mark_holes]).marks)
+    return union(found)
 
 
 def to_refill(

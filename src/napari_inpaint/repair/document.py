@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from napari_inpaint.engine.plan import Recipe
+from napari_inpaint.engine.recipe import Recipe
 from napari_inpaint.engine.record import History
 from napari_inpaint.engine.sparse import Array, SparseMask
 from napari_inpaint.errors import InpaintError
@@ -78,7 +78,8 @@ class Draft:
     def inpaint(self, request: Request, report: Report, only_new: bool = False) -> Change | None:
         """Fill what is new or changed in a mask, and give back what is erased from it.
 
-        With neither, refill the current holes, or for `only_new` do nothing.
+        A hole that drew on pixels which are now marked counts as changed. With none of these,
+        refill the current holes, or for `only_new` do nothing.
         """
         layout = Recipe.of(request.settings, self.holes.shape).layout
         erased = changes.erasures(self.holes, request.mask, request.marked)
@@ -88,6 +89,8 @@ class Draft:
         restored = sum(hurt.without(hurt.touching(rest)).count for hurt, rest in erased)
         wanted = request.wanted(layout)
         seeds = union([changes.unseen(wanted, kept, layout), left])
+        misled = changes.misled(kept, request.mask, seeds)
+        seeds, left = union([seeds, misled]), union([left, misled])
         if not len(seeds):
             if restored:
                 return Change(kept, None, restored)

@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine.crops import Job
+from napari_inpaint.engine.crops import Job, JobKey
 from napari_inpaint.engine.holes import CELL
-from napari_inpaint.engine.plan import DATA_SETTINGS, Plan, Recipe, Settings, make_plan
-from napari_inpaint.engine.record import describe_run
+from napari_inpaint.engine.plan import Plan, make_plan
+from napari_inpaint.engine.recipe import DATA_SETTINGS, Recipe, Settings
+from napari_inpaint.engine.record import describe_run, methods_of
 from napari_inpaint.engine.request import Layout
 from napari_inpaint.engine.result import Filled, Progress
 from napari_inpaint.engine.run import Runner
 from napari_inpaint.engine.sparse import Array, SparseMask, group_by, is_lazy
+from napari_inpaint.engine.stacks import moved
 from napari_inpaint.engine.stages import stage_dtype
+from napari_inpaint.methods.recovery import merged_accounts
 from napari_inpaint.repair.pixels import (
     NO_PIXELS,
     Values,
@@ -121,11 +124,25 @@ def _near(others: Array, jobs: Sequence[Job], recipe: Recipe) -> Array:
     for job in jobs:
         low = np.maximum(job.start - reach, 0) // NEIGHBOURHOOD
         high = np.minimum(job.start + job.shape + reach, layout.space) // NEIGHBOURHOOD
-        cells |= {(*job.plane, *cell) for cell in product(*map(range, low, high + 1))}
+        planes = [job.plane, *(moved(job.plane, recipe.along_place, n) for n in job.witnesses)]
+        cells |= {
+            (*plane, *cell) for plane, cell in product(planes, product(*map(range, low, high + 1)))
+        }
     lines = [coordinate(others, layout.shape, axis) for axis in layout.plane_axes]
     lines += [coordinate(others, layout.shape, axis) // NEIGHBOURHOOD for axis in layout.axes]
     strides = strides_of([layout.shape[axis] + 1 for axis in (*layout.plane_axes, *layout.axes)])
     return among(strides @ lines, np.sort(np.array(list(cells)) @ strides))
+
+
+def _needed(plan: Plan, pixels: Array) -> list[list[Job]]:
+    """Return the batches that fill some pixels, and those that guide them."""
+    layout, needed = plan.recipe.layout, []
+    guides: set[JobKey] = set()
+    for batch in reversed(plan.batches):
+        if any(job.key in guides or among(_pixels_of(job, layout), pixels).any() for job in batch):
+            needed.append(batch)
+            guides.update(*(job.guides for job in batch))
+    return needed[::-1]
 
 
 def _planned(original: Any, order: Order, others: Array, source: Any) -> tuple[Plan, Array, Array]:
@@ -145,12 +162,7 @@ def _planned(original: Any, order: Order, others: Array, source: Any) -> tuple[P
             break
         context, others = union([context, others[is_near]]), others[~is_near]
         plan = make_plan(original, mask_for_inpaint(context, layout), source, order.settings)
-        needed = [
-            batch
-            for batch in plan.batches
-            if any(among(_pixels_of(job, layout), pixels).any() for job in batch)
-        ]
-        plan = replace(plan, batches=needed)
+        plan = replace(plan, batches=_needed(plan, pixels))
     return plan, context, pixels
 
 
@@ -174,9 +186,12 @@ def _merged_notes(jobs: Sequence[Filled], sizes: Sequence[int]) -> dict[str, Any
     notes: dict[str, Any] = {}
     shares = Counter[str]()
     for one, size in zip(jobs, sizes, strict=True):
-        shares[one.notes["method"]] += size
+        for rank, name in enumerate(methods_of(one.notes)):
+            shares[name] += 0 if rank else size
         for key, note in one.notes.items():
             notes[key] = notes.get(key, []) + note if isinstance(note, list) else note
+    if "recovery" in notes:
+        notes["recovery"] = merged_accounts([one.notes for one in jobs], sizes)
     methods = [name for name, _ in shares.most_common()]
     return notes | {"method": methods[0]} | ({"methods": methods} if len(methods) > 1 else {})
 

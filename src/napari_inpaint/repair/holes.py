@@ -11,11 +11,9 @@ import numpy as np
 from napari_inpaint.engine.record import History, blank_run
 from napari_inpaint.engine.sparse import Array
 from napari_inpaint.engine.stages import stage_dtype
-from napari_inpaint.methods import METHODS
+from napari_inpaint.methods import STAGE_KINDS
 from napari_inpaint.repair.fill import Fill
 from napari_inpaint.repair.pixels import Values, among, as_mask, union
-
-STAGE_KINDS = {stage.name: stage.kind for method in METHODS.values() for stage in method.stages}
 
 
 @dataclass(frozen=True, eq=False)

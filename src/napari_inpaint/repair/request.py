@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from napari_inpaint.engine.plan import Settings
+from napari_inpaint.engine.recipe import Settings
 from napari_inpaint.engine.request import Channels, Layout
 from napari_inpaint.engine.sparse import Array, SparseMask
 from napari_inpaint.repair.pixels import flattened, union

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from napari_inpaint.engine.plan import Recipe, Settings
+from napari_inpaint.engine.recipe import Recipe, Settings
 from napari_inpaint.engine.sparse import SparseMask
 from napari_inpaint.methods import find_method
 from napari_inpaint.methods.options import describe

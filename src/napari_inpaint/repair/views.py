@@ -15,8 +15,9 @@ from napari_inpaint.engine.pyramid import coarser_mask, refresh_levels
 from napari_inpaint.engine.sparse import SparseMask, is_lazy
 from napari_inpaint.engine.stages import stage_dtype
 from napari_inpaint.engine.units import saturate
+from napari_inpaint.methods import STAGE_KINDS
 from napari_inpaint.repair.arrays import Overlay, Reader, laid_over
-from napari_inpaint.repair.holes import STAGE_KINDS, Holes
+from napari_inpaint.repair.holes import Holes
 from napari_inpaint.repair.pixels import Values, as_mask, flattened
 
 RESULT, OUTLINE = "inpainted", "synthetic"

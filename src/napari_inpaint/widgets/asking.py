@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.engine.plan import Settings
+from napari_inpaint.engine.recipe import Settings
 from napari_inpaint.engine.request import Channels
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.lengths import in_micrometres
@@ -40,6 +40,18 @@ def _geometry(viewer: Any, document: Document, scope: str) -> tuple[list[int], d
             '"the volume".'
         )
     return sorted(shown[-2:]), _at_sliders(viewer, image, hidden if scope == THIS_PLANE else [])
+
+
+def stack_axes(viewer: Any, document: Document, scope: str) -> list[int]:
+    """List the layer's axes whose planes could be drawn on: time first, then the innermost."""
+    image, shape = document.image, pixel_shape(document.image)
+    filled = _geometry(viewer, document, VOLUME if scope == VOLUME else EVERY_PLANE)[0]
+    axes = [
+        a for a in range(image.ndim) if a not in (*filled, document.slider_axis) and shape[a] > 1
+    ]
+    return sorted(
+        axes, key=lambda axis: (image.axis_labels[axis].lower() not in ("t", "time"), -axis)
+    )
 
 
 def _spacing(image: Any, axes: list[int]) -> list[float] | None:
@@ -88,6 +100,9 @@ class Asked:
         axes, plane = _geometry(viewer, document, scope)
         settings = replace(settings, spacing=_spacing(image, axes))
         axes = [axis + shift for axis in axes]
+        settings = replace(
+            settings, along=None if settings.along is None else settings.along + shift
+        )
         source = document.source if document.source in viewer.layers else None
         return cls(
             document,
@@ -145,4 +160,6 @@ class Asked:
             return saved
         axes = [in_mask(own) for own in self.settings.axes or ()]
         mask_axes = None if axes == [ndim - 3, ndim - 2] else axes
+        along = None if saved.along is None else in_mask(saved.along)
+        saved = replace(saved, along=None, mask_along=along)
         return replace(saved, channel_axis=None, axes=None, ndim=None, mask_axes=mask_axes)

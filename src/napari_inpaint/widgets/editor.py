@@ -34,6 +34,8 @@ def _summary(change: Change, seconds: float) -> str:
         methods = " and ".join(dict.fromkeys(m for entry in entries for m in methods_of(entry)))
         filled = f"{counted(len(entries), 'hole')} ({pixels})"
         said.insert(0, f"Filled {filled} with {methods} in {seconds:.1f} s.")
+        if any(entry.get("recovery", {}).get("planes") for entry in entries):
+            said.insert(1, "It drew on neighbouring planes.")
     if change.is_still_marked:
         said.append("Other holes need its marks, so they stay, and Inpaint would fill it again.")
     return " ".join(said)

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
-from napari_inpaint.engine.plan import Settings
+from napari_inpaint.engine.recipe import Settings
 from napari_inpaint.engine.values import KINDS
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.settings import SavedSettings
@@ -21,7 +21,7 @@ from napari_inpaint.methods import METHODS
 from napari_inpaint.methods.options import describe
 from napari_inpaint.missing import check_nodata
 from napari_inpaint.mosaics import LARGEST_PERIOD, check_mosaic
-from napari_inpaint.widgets.asking import EVERY_PLANE, SCOPES, THIS_PLANE, VOLUME, Asked
+from napari_inpaint.widgets.asking import EVERY_PLANE, SCOPES, THIS_PLANE, VOLUME, Asked, stack_axes
 from napari_inpaint.widgets.channels import is_mask
 from napari_inpaint.widgets.controls import Choice, Form, Status, button, row_of
 from napari_inpaint.widgets.options_form import OptionsForm
@@ -30,6 +30,10 @@ from napari_inpaint.widgets.thumbnails import Donors
 from napari_inpaint.widgets.weights_offer import agree_on_weights
 
 LARGEST_INT, MOST_GROWTH = 2**31 - 1, 1000
+ALONG_TIP = (
+    "Recover a hole from the neighbouring planes that saw the place. Mark the damage in every "
+    "plane that has it, or it is copied back from them."
+)
 
 
 class FillStep(QWidget):
@@ -53,6 +57,7 @@ class FillStep(QWidget):
         self.mosaic.setSpecialValueText("auto")
         self.nodata.setPlaceholderText("the file's")
         self.source, self.summary, self.options = Choice(), Status(), OptionsForm()
+        self.along, self._draws_on_planes = Choice(), True
         self.more, self.donors = QCollapsible("More settings"), Donors()
         self.run_button = button(
             "Inpaint", "Fill what is new in the mask, or else the current holes again (Shift-I)."
@@ -63,13 +68,16 @@ class FillStep(QWidget):
         self._lay_out()
         self.method.currentTextChanged.connect(self._show_method)
         self.source.currentIndexChanged.connect(self._on_source)
+        self.along.currentIndexChanged.connect(self._on_along)
+        self.scope.currentIndexChanged.connect(self._show_along)
         selection.changed.connect(self._show_document)
         self._show_method()
 
     def _lay_out(self) -> None:
         self._form = Form(
             [
-                ("Planes", self.scope, "Fill planes apart, only the one on screen, or in 3-D."),
+                ("Planes", self.scope, "Fill every plane, only the one on screen, or in 3-D."),
+                ("Draw on", self.along, ALONG_TIP),
                 ("Grow", self.grow, "Widen the mask by this much, to catch halos."),
                 ("Method", self.method, "How to fill."),
                 ("", self.summary, ""),
@@ -121,8 +129,35 @@ class FillStep(QWidget):
             document is not None and document.image.ndim - (document.slider_axis is not None) > 2
         )
         self._form.show_row(self.scope, is_stack)
+        self._show_along()
         masks = [(layer.name, layer) for layer in self._selection.viewer.layers if is_mask(layer)]
         self.source.offer([("anywhere", None), *masks], document and document.source)
+
+    def _show_along(self) -> None:
+        viewer, document = self._selection.viewer, self._selection.document
+        titled: list[tuple[str, int | None]] = []
+        if document is not None:
+            axes = stack_axes(viewer, document, self.scope.currentText())
+            for axis in axes:
+                label = document.image.axis_labels[axis]
+                name = (
+                    f"axis {axis}" if label.removeprefix("axis ").lstrip("-").isdigit() else label
+                )
+                titled.append(("neighbouring planes" + f" in {name}" * (len(axes) > 1), axis))
+        chosen = self.along.chosen if self._draws_on_planes else None
+        if self._draws_on_planes and chosen is None and titled:
+            chosen = titled[0][1]
+        self.along.offer([*titled, ("its own plane only", None)], chosen)
+        self._form.show_row(self.along, bool(titled))
+
+    def _on_along(self) -> None:
+        self._draws_on_planes = self.along.chosen is not None
+
+    def stack_axis(self) -> int | None:
+        """Return the layer's axis whose planes are drawn on, as the viewer now stands."""
+        self._show_along()
+        axis: int | None = self.along.chosen
+        return axis
 
     def _on_source(self) -> None:
         if (document := self._selection.document) is not None:
@@ -150,6 +185,7 @@ class FillStep(QWidget):
             nodata=self.no_data_value(),
             values=self.values.currentText(),
             mosaic=self.mosaic.value() or "auto",
+            along=self.stack_axis(),
         )
         viewer, document = self._selection.viewer, self._selection.required
         return Asked.of(viewer, document, settings, self.scope.currentText(), self.label.value())
@@ -179,3 +215,8 @@ class FillStep(QWidget):
         is_volume = len(settings.mask_axes or settings.axes or ()) == 3
         scope = VOLUME if is_volume else THIS_PLANE if settings.plane else EVERY_PLANE
         self.scope.setCurrentText(scope)
+        along = settings.mask_along if settings.along is None else settings.along
+        if along is not None or (settings.ndim or 0) > 2 + (settings.channel_axis is not None):
+            self._draws_on_planes = along is not None
+            self.along.offer([("", along)], along)
+            self._show_along()

@@ -100,6 +100,13 @@ class FindStep(QWidget):
             FINDERS[self.finder.currentData()], **threshold, nodata=self._fill.no_data_value()
         )
 
+        if (
+            self.finder.currentData() == "transients"
+            and (axis := self._fill.stack_axis()) is not None
+        ):
+            is_cut = channels is not None and document.slider_axis is not None
+            finder = partial(finder, along=axis - (is_cut and axis > (document.slider_axis or 0)))
+
         def work(report: Callable[[Progress], None]) -> SparseMask:
             report(Progress(0, "searching"))
             return reduce(SparseMask.__or__, _searched(finder, document, channels))

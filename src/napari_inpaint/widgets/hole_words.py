@@ -9,6 +9,27 @@ from napari_inpaint.methods.options import describe
 from napari_inpaint.words import counted
 
 Entry = Mapping[str, Any]
+MOST_NAMED = 4
+
+
+def drawn_on(holes: Sequence[Entry], channel_name: Callable[[int], str]) -> str:
+    """Say which planes and channels some holes were recovered from, if any."""
+    accounts = [(hole["recovery"], hole["pixels"]) for hole in holes if "recovery" in hole]
+    planes, channels = (
+        sorted({index for account, _ in accounts for index in account[kind]})
+        for kind in ("planes", "channels")
+    )
+    names = [*map(channel_name, channels)]
+    sources = [counted(len(names), "channel")] if len(names) > MOST_NAMED else names
+    if len(planes) > MOST_NAMED:
+        sources.insert(0, f"{len(planes)} planes")
+    elif planes:
+        sources.insert(0, f"plane{'s' * (len(planes) > 1)} {', '.join(map(str, planes))}")
+    if not sources:
+        return ""
+    explained = sum(account["explained"] * pixels for account, pixels in accounts)
+    share = explained / sum(hole["pixels"] for hole in holes)
+    return f"from {' and '.join(sources)} ({share:.0%} explained)"
 
 
 def how_filled(holes: Sequence[Entry], run: Entry, channel_name: Callable[[int], str]) -> str:
@@ -20,6 +41,7 @@ def how_filled(holes: Sequence[Entry], run: Entry, channel_name: Callable[[int],
     methods = " and ".join(dict.fromkeys(name for hole in holes for name in methods_of(hole)))
     words.append(f"by {methods}" + (" (chosen by auto)" if settings["method"] == "auto" else ""))
     words += [f"as {holes[0]['values']}"] if holes[0].get("values") == "classes" else []
+    words += filter(None, [drawn_on(holes, channel_name)])
     words += ["site by site"] if "mosaic" in holes[0] else []
     words.append(f"seed {settings['seed']}")
     words += [f"grow {settings['grow']}"] if settings["grow"] else []

@@ -9,9 +9,10 @@ from weakref import WeakSet
 import numpy as np
 from napari.layers import Image, Labels
 
+from napari_inpaint.methods import STAGE_KINDS
 from napari_inpaint.repair.arrays import Overlay, Patched
 from napari_inpaint.repair.fill import Preview
-from napari_inpaint.repair.holes import STAGE_KINDS, Holes
+from napari_inpaint.repair.holes import Holes
 from napari_inpaint.repair.views import OUTLINE, RESULT, Sheet, View, is_picture
 from napari_inpaint.widgets import looks
 from napari_inpaint.widgets.channels import common_name

@@ -5,7 +5,7 @@ from typing import Any
 from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QLabel, QMenu, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
-from napari_inpaint.repair.holes import STAGE_KINDS
+from napari_inpaint.methods import STAGE_KINDS
 from napari_inpaint.repair.views import OUTLINE, RESULT, is_picture
 from napari_inpaint.widgets import keys, preload
 from napari_inpaint.widgets.compare_step import CompareStep

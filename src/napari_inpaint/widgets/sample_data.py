@@ -3,7 +3,15 @@
 from functools import partial
 from typing import Any
 
-from napari_inpaint.samples import STACK, STACK_CHANNELS, STACK_MICROMETRES, load_sample, load_stack
+from napari_inpaint.samples import (
+    STACK,
+    STACK_CHANNELS,
+    STACK_MICROMETRES,
+    TIMELAPSE,
+    load_sample,
+    load_stack,
+    load_timelapse,
+)
 from napari_inpaint.widgets.layer_notes import CHANNEL_KEY
 from napari_inpaint.widgets.looks import mask_look
 
@@ -27,6 +35,15 @@ def stack() -> list[tuple[Any, dict[str, Any], str]]:
         own = {"name": f"{STACK} {name}", "metadata": {CHANNEL_KEY: (channel, name)}}
         layers.append((image[..., channel], {**common, **look, **own}, "image"))
     return layers
+
+
+def timelapse() -> list[tuple[Any, dict[str, Any], str]]:
+    """Return the damaged time-lapse and its mask."""
+    sample, axes = load_timelapse(), {"axis_labels": tuple("tyx")}
+    return [
+        (sample.image, {"name": TIMELAPSE, "contrast_limits": (0, 240), **axes}, "image"),
+        (sample.labels, {"name": f"{TIMELAPSE} mask", **mask_look(), **axes}, "labels"),
+    ]
 
 
 texture = partial(sample_layers, "texture")

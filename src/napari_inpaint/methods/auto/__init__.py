@@ -4,17 +4,22 @@ from dataclasses import dataclass
 
 from napari_inpaint.methods import kriging, texto
 from napari_inpaint.methods.base import Demand, Method, Problem, Run
+from napari_inpaint.methods.options import option
 
 
 @dataclass(frozen=True)
 class AutoOptions:
-    """`auto` has no options."""
+    """The options of `auto`."""
+
+    innovation: float = option(
+        1.0, "How much random texture to add: 0 gives the best estimate, 1 a true sample.", 0, 1
+    )
 
 
 def _run(problem: Problem, options: AutoOptions) -> Run:
     from napari_inpaint.methods.auto.fill import fill
 
-    return fill(problem)
+    return fill(problem, options.innovation)
 
 
 def _memory(demand: Demand) -> float:

@@ -63,8 +63,8 @@ def _is_gap(problem: Problem) -> bool:
     return any(bool((unknown.all(axis) & problem.target.any(axis)).any()) for axis in (-1, -2))
 
 
-def _by_kriging(problem: Problem) -> Run:
-    options = kriging.KrigingOptions(innovation=0.0 if problem.is_noiseless else 1.0)
+def _by_kriging(problem: Problem, innovation: float) -> Run:
+    options = kriging.KrigingOptions(innovation=0.0 if problem.is_noiseless else innovation)
     if problem.thin:
         return (yield from kriging.METHOD.run(problem, options))
     margin = kriging.METHOD.margin(tuple(extent_of(problem.target)), False)
@@ -79,7 +79,7 @@ def _by_kriging(problem: Problem) -> Run:
     return replace(fill, values=frame.pasted(fill.values, problem.image))
 
 
-def _by_texto(problem: Problem) -> Run:
+def _by_texto(problem: Problem, share: float) -> Run:
     estimates = []
 
     def note(step: Step) -> Step:
@@ -87,27 +87,33 @@ def _by_texto(problem: Problem) -> Run:
             estimates.append(step.values)
         return step
 
-    fill = yield from relay(texto.METHOD.run(problem, texto.TextoOptions()), note)
+    asked = replace(problem, wants_stages=problem.wants_stages or share < 1)
+    fill = yield from relay(texto.METHOD.run(asked, texto.TextoOptions()), note)
     if problem.wants_stages:
         # Where kriging filled other holes, a zero here would claim that this one is certain.
         frame = Frame.around(problem.target, 0)
         innovation, hole = frame.cut(fill.values - estimates[-1]), frame.cut(problem.target)
         spread = local_mean(innovation.square(), hole.float(), min(frame.shape) / 8 + 1).sqrt()
-        for name, values in (("innovation", innovation), ("uncertainty", spread)):
+        for name, values in (("innovation", share * innovation), ("uncertainty", spread)):
             yield Step(
                 1, name, frame.pasted(values, torch.zeros_like(fill.values)), supplementary=True
             )
-    return fill
+    if share == 1:
+        return fill
+    return replace(fill, values=estimates[-1].lerp(fill.values, share), noise=share)
 
 
-def fill(problem: Problem) -> Run:
+def fill(problem: Problem, innovation: float) -> Run:
     """Fill a batch of thin holes, or one wide hole."""
-    if problem.thin or problem.usable.sum() < problem.target.sum() or _is_featureless(problem):
-        return (yield from _by_kriging(problem))
+    by_kriging = _by_kriging(problem, innovation)
+    if problem.thin or not innovation:
+        return (yield from by_kriging)
+    if problem.usable.sum() < problem.target.sum() or _is_featureless(problem):
+        return (yield from by_kriging)
     # Copied pieces would put stars or reflections into a gap between a detector's modules.
     if _is_gap(problem) and compression_of_crops(problem) is not None:
-        return (yield from _by_kriging(problem))
+        return (yield from by_kriging)
     try:
-        return (yield from _by_texto(problem))
+        return (yield from _by_texto(problem, innovation))
     except TooLittleSourceError:
-        return (yield from _by_kriging(problem))
+        return (yield from by_kriging)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from napari_inpaint.methods.base import Fill, Problem, Run, Step, report
 from napari_inpaint.methods.kriging import KrigingOptions
+from napari_inpaint.methods.kriging.calm import calmed
 from napari_inpaint.methods.kriging.compression import with_peaks_interpolated
 from napari_inpaint.methods.kriging.restraint import compression_of_crops, restrain_crops
 from napari_inpaint.methods.kriging.shared import fill_shared
@@ -30,6 +31,8 @@ def fill(problem: Problem, options: KrigingOptions) -> Run:
         steep = compression.used.flatten(1).any(1).nonzero()[:, 0].tolist()
         restrain_crops(parts, problem, steep if problem.thin else [])
     innovation = options.innovation * parts.innovation
+    if problem.is_lasting and options.innovation and options.preset != "paper":
+        innovation = options.innovation * calmed(parts.innovation, problem)
     yield Step(1, "kriging", parts.estimate)
     yield Step(1, "innovation", innovation)
     yield Step(1, "uncertainty", parts.spread)

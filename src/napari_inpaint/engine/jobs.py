@@ -1,0 +1,89 @@
+"""Group a plane's masked pixels into holes, frame each as a job, and batch the jobs."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from math import prod
+
+from napari_inpaint.engine import patterns, stacks
+from napari_inpaint.engine.crops import Job, Scene
+from napari_inpaint.engine.holes import Hole, find_holes
+from napari_inpaint.engine.memory import require_memory
+from napari_inpaint.engine.recipe import Recipe
+from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.methods import recovery
+from napari_inpaint.methods.base import Demand
+
+BATCH_VALUES = 1 << 21
+# A batch stays within this many pixels and planes, so that one chunk of a lazy result is cheap.
+BATCH_SIDE, BATCH_PLANES = 2048, 8
+SHARED_PLANES, SHARED_MARGIN = 64, 16
+"""For holes that share their models, which cost little and need little around them."""
+WITNESSES_PER_CROP = 4
+"""So many take about the memory that filling a crop does."""
+
+
+def batched(jobs: list[Job], recipe: Recipe) -> list[list[Job]]:
+    """Group jobs that can be filled together, in an order in which each follows its guides."""
+    alike, channels = defaultdict(list), recipe.layout.channels
+    for job in jobs:
+        if job.hole.thin or job.recovers:
+            most = SHARED_PLANES if job.hole.pattern == "blobs" else BATCH_PLANES
+            planes = list(job.plane)
+            if job.witnesses:
+                planes[recipe.along_place] //= stacks.STRIDES[0]
+            elif planes:
+                planes[-1] //= most
+            hole = job.hole.thin, job.hole.pattern, job.hole.is_sparse
+            kind = job.shape, job.channels, hole, job.recovers, job.is_lost, job.turn
+            alike[*planes, *(job.start // BATCH_SIDE).tolist(), kind].append(job)
+    batches = []
+    for group in alike.values():
+        layers = 1 + max(len(job.witnesses) for job in group) // WITNESSES_PER_CROP
+        size = max(1, BATCH_VALUES // (layers * channels * prod(group[0].shape)))
+        batches += [group[first : first + size] for first in range(0, len(group), size)]
+    batches += [[job] for job in jobs if not (job.hole.thin or job.recovers)]
+    return sorted(batches, key=lambda batch: batch[0].turn)
+
+
+def holes_of(marked: SparseMask, recipe: Recipe, repeats: int | None) -> list[Hole]:
+    """Group a plane's pixels. If `repeats` planes have them, they may share their models."""
+    if marked.count == prod(marked.shape):
+        return stacks.tiles_of(marked)
+    separates_thin = recipe.method.separates_thin(recipe.options)
+    if repeats is None:
+        return find_holes(marked, separates_thin)
+    shared, rest = patterns.split_patterns(marked, repeats)
+    return shared + [patterns.as_repeated(one, repeats) for one in find_holes(rest, separates_thin)]
+
+
+def _margin(hole: Hole, recipe: Recipe, recovers: bool, is_lost: bool) -> int:
+    """Return how far a crop reaches: as far as the method needs, and as recovery does."""
+    ndim, extent = len(hole.start), tuple((hole.stop - hole.start).tolist())
+    own = recipe.method.margin(extent, hole.thin)
+    if not recovers:
+        return SHARED_MARGIN if hole.pattern else own
+    if not recipe.is_stack:
+        return max(own, recovery.CHANNEL_RING[ndim])
+    return max(0 if is_lost else own, recovery.RING[ndim] + recovery.REACH[ndim])
+
+
+def framed_jobs(
+    scene: Scene, holes: list[Hole], recipe: Recipe, limit: float, planes: int
+) -> Iterator[Job]:
+    """Yield a job for each hole, if there is the memory for it. So many `planes` have damage."""
+    method, layout = recipe.method, recipe.layout
+    channels = len(scene.channels) if scene.channels else layout.channels
+    is_lost = scene.mask.count == prod(layout.space)
+    for hole in holes:
+        # A movie's hot pixels are told nearly as well by those beside them, and far sooner.
+        is_routine = hole.pattern == "specks" and planes >= patterns.LEAST_REPEATS
+        recovers = (recipe.is_stack or scene.channels is not None) and not is_routine
+        job = Job.around(scene, hole, _margin(hole, recipe, recovers, is_lost), recovers)
+        demand = Demand(job.shape, channels, hole.pixels, hole.thin)
+        needed = 0 if is_lost else method.memory(demand)
+        if recovers:
+            witnesses = 2 * len(stacks.LADDER) * recipe.is_stack
+            needed = max(needed, recovery.memory(demand, witnesses, layout.channels - channels))
+        extent = tuple((hole.stop - hole.start).tolist())
+        require_memory(needed, limit, f"Filling a hole of size {extent} with {method.name}")
+        yield job

@@ -1,0 +1,182 @@
+"""Recover what witnesses saw of a batch's holes, and have a method fill what is left."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_inpaint.methods.base import Fill, Method, Problem, Run, Step, part_of, relay
+from napari_inpaint.methods.kriging.simulate import Simulation
+from napari_inpaint.methods.recovery import (
+    CHANNEL_RING,
+    NAME,
+    RING,
+    STAGES,
+    Evidence,
+    merged_accounts,
+)
+from napari_inpaint.methods.recovery.account import accounts, is_recovered
+from napari_inpaint.methods.recovery.align import align
+from napari_inpaint.methods.recovery.frames import Frames
+from napari_inpaint.methods.recovery.fusion import predict
+from napari_inpaint.methods.recovery.members import members_of
+from napari_inpaint.methods.recovery.residual import complete
+from napari_inpaint.ops.filters import total, weighted_mean
+
+RECOVERY_SHARE = 0.5
+"""Of the progress, where a method has something left to do."""
+
+
+class Recovered(NamedTuple):
+    """The pixels that witnesses account for, their fill, and each crop's note for the record."""
+
+    where: Tensor
+    parts: Simulation
+    accounts: list[dict[str, Any]]
+
+
+def recover(problem: Problem, evidence: Evidence, amount: float) -> Recovered:
+    """Fill what can be recovered, with `amount` of the real noise."""
+    has_planes, ndim = bool(evidence.lags.any()), problem.image.ndim - 2
+    frames = Frames.around(problem, (RING if has_planes else CHANNEL_RING)[ndim])
+    aligned = align(problem, evidence, frames) if has_planes else None
+    zeros, nowhere = torch.zeros_like(problem.image), torch.zeros_like(problem.target)
+    if aligned is None and not evidence.channel_indices:
+        notes = [merged_accounts([], []) for _ in range(len(problem))]
+        return Recovered(nowhere, Simulation(zeros, zeros, zeros), notes)
+    members = members_of(evidence, frames, aligned)
+    prediction = predict(frames, members, aligned)
+    if (
+        evidence.channel_indices
+    ):  # the first guess at the hole's inside blurred into the ring's bands
+        guess = prediction.mean - members.trend
+        members.values[:, 0] = torch.where(frames.known, members.values[:, 0], guess)
+        prediction = predict(frames, members, aligned)
+    lags = np.zeros((len(problem), 0), int) if aligned is None else aligned.lags
+    is_believed = is_recovered(prediction, frames, lags.shape[1])
+    where = frames.target & prediction.sets.at_pixels(is_believed[:, None])
+    parts = complete(frames, members, aligned, prediction, amount)
+    return Recovered(
+        frames.pasted(where, nowhere),
+        Simulation(*(frames.pasted(part.where(where, 0), zeros) for part in parts)),
+        accounts(
+            prediction, frames, is_believed, evidence.indices[:, None] + lags, members.channels
+        ),
+    )
+
+
+def _what_is_left(
+    problem: Problem, recovered: Tensor, values: Tensor
+) -> list[tuple[list[int], Problem]]:
+    """Return problems for a method, in which recovered pixels are known but not learnt from."""
+    target, known = problem.target & ~recovered, problem.known | recovered
+    has_rest, is_touched = (mask.flatten(1).any(1).tolist() for mask in (target, recovered))
+    crops = [crop for crop in range(len(problem)) if has_rest[crop]]
+    groups = [crops] if problem.thin and crops else [[crop] for crop in crops]
+    return [
+        (
+            some,
+            replace(
+                problem,
+                image=values[some],
+                known=known[some],
+                target=target[some],
+                exemplar=problem.exemplar[some],
+                usable=problem.usable[some],
+                displaced=tuple(problem.displaced[crop] for crop in some),
+                noise=problem.noise[np.array(some)],
+                pattern=None if any(is_touched[crop] for crop in some) else problem.pattern,
+            ),
+        )
+        for some in groups
+    ]
+
+
+class _Stages:
+    """A batch's stages, put together from recovery's and from those of a method's runs."""
+
+    def __init__(self, problem: Problem, method: Method, recovered: Recovered) -> None:
+        self._kinds = {stage.name: stage.kind for stage in (*method.stages, *STAGES)}
+        self._parts, self._where = recovered.parts, recovered.where
+        self._values: dict[str, Tensor] = {}
+        self._produced = {stage.name for stage in STAGES if recovered.where.any()}
+        usable = problem.usable.float()
+        deviation = problem.exemplar - weighted_mean(problem.exemplar, usable)
+        self._contrast = weighted_mean(deviation.square(), usable).sqrt()
+
+    def keep(self, crops: list[int], step: Step) -> None:
+        """Keep a stage of a method's run on some crops."""
+        if step.values is None:
+            return
+        for name in (step.stage, "estimate") if step.stage == "kriging" else (step.stage,):
+            blank = torch.full_like(self._parts.estimate, torch.nan)
+            self._values.setdefault(name, blank)[crops] = step.values
+        if not step.supplementary:
+            self._produced.add(step.stage)
+
+    def steps(self, final: Tensor) -> list[Step]:
+        """Return every stage. A method that has no uncertainty gets the surroundings' contrast."""
+        estimate, innovation, spread = self._parts
+        recovered = {
+            "kriging": estimate,
+            "estimate": estimate,
+            "innovation": innovation,
+            "uncertainty": spread,
+        }
+        defaults = {"image": final, "difference": torch.zeros_like(final), "spread": self._contrast}
+        steps = []
+        for name, kind in self._kinds.items():
+            if name in self._values or name in recovered:
+                own = self._values.get(name, defaults[kind])
+                own = torch.where(own.isnan(), defaults[kind], own)
+                own = torch.where(self._where, recovered.get(name, defaults[kind]), own)
+                steps.append(Step(1, name, own, supplementary=name not in self._produced))
+        return steps
+
+
+def _note(account: dict[str, Any], share: float, rest: Fill | None) -> dict[str, Any]:
+    """Describe a hole, of which a `share` was recovered and the `rest` filled by a method."""
+    if rest is None:
+        return {"method": NAME, NAME: account}
+    methods = [NAME, rest.method] if share > 0.5 else [rest.method, NAME]
+    return {
+        "method": methods[0],
+        **({"methods": methods} if share else {}),
+        **rest.notes,
+        NAME: account,
+    }
+
+
+def fill(problem: Problem, evidence: Evidence, method: Method, options: Any) -> Run:
+    """Fill a batch of holes, thin or wide."""
+    yield Step(0, "estimate")
+    amount = 0.0 if problem.is_noiseless else method.noise(options)
+    with torch.inference_mode():  # thousands of small operations, each of which this makes cheaper
+        recovered = recover(problem, evidence, amount)
+    estimate, innovation, _ = recovered.parts
+    values = torch.where(recovered.where, estimate + innovation, problem.image)
+    stages = _Stages(problem, method, recovered) if problem.wants_stages else None
+    left = _what_is_left(problem, recovered.where, values)
+    rests: dict[int, Fill] = {}
+
+    def relayed(number: int, step: Step) -> Step:
+        if stages is not None:
+            stages.keep(left[number][0], step)
+        done = part_of(number, len(left), step.fraction)
+        return Step(RECOVERY_SHARE + (1 - RECOVERY_SHARE) * done, step.stage)
+
+    for number, (crops, rest) in enumerate(left):
+        filled = yield from relay(method.run(rest, options), partial(relayed, number))
+        values[crops] = torch.where(rest.target, filled.values, rest.image)
+        rests |= dict.fromkeys(crops, filled)
+    yield from stages.steps(values) if stages is not None else ()
+    shares = (total(recovered.where) / total(problem.target)).flatten().tolist()
+    notes = [
+        _note(recovered.accounts[crop], share, rests.get(crop)) for crop, share in enumerate(shares)
+    ]
+    checksum = next((rest.weights_checksum for rest in rests.values()), None)
+    expected = torch.where(recovered.where, estimate, torch.nan)
+    return Fill(values, NAME, checksum, noise=amount, expected=expected, notes_by_crop=notes)

@@ -1,0 +1,30 @@
+"""Split images by scale. Noise, motion and illumination each rule another band."""
+
+import torch
+from torch import Tensor
+
+from napari_inpaint.ops.filters import blur
+
+EDGES = (1.0, 3.0)
+"""The widths of the Gaussians that part the fine, the middle and the coarse band."""
+OF_WHITE_NOISE = {2: (1.0, 0.075, 0.012), 3: (1.0, 0.022, 0.001)}
+"""By number of axes: each band's variance over the fine one's."""
+OVERLAP = 1.3
+"""The variance of a sum of bands over the sum of their variances."""
+
+
+def bands_of(images: Tensor) -> Tensor:
+    """Turn (batch, channels, *space) into (batch, channels, bands, *space), which add up to it."""
+    ones = images.new_ones(1, 1, *images.shape[2:])
+    bands = []
+    for sigma in EDGES:
+        smooth = blur(images, sigma).div_(blur(ones, sigma))
+        bands.append(images - smooth)
+        images = smooth
+    return torch.stack([*bands, images], 2)
+
+
+def member_bands(values: Tensor) -> Tensor:
+    """Turn (batch, members, channels, *space) into (batch, channels, bands, members, pixels)."""
+    bands: Tensor = bands_of(values.flatten(1, 2)).unflatten(1, values.shape[1:3])
+    return bands.flatten(4).permute(0, 2, 3, 1, 4).contiguous()
