@@ -16,7 +16,7 @@ def updated_pages():
             rows = "".join(
                 f"| `{o.name}` | `{o.default!r}` | {o.allowed} | {o.help} |\n" for o in options
             )
-            page = DOCS / f"{name}.md"
+            page = DOCS / ("choosing.md" if name == "auto" else f"{name}.md")
             before, after = page.read_text(encoding="utf-8").split(HEADER)
             yield page, before + HEADER + rows + re.sub(r"\A(\|.*\n)*", "", after)
 

@@ -15,6 +15,7 @@ from skimage import data, draw, filters, measure
 from vgg16 import vgg16_file
 
 from napari_inpaint import index_collection, inpaint, inpaint_stages, metrics
+from napari_inpaint.samples import load_timelapse
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 CELL = 176
@@ -128,6 +129,23 @@ def style_aware():
         save("style_aware", [(mask, shown)])
 
 
+def stacks():
+    """Picture the sample time-lapse's bubble, dust and lost frame."""
+    sample = load_timelapse()
+    image, mask = sample.image, sample.labels > 0
+    result = inpaint_stages(image, mask, along=0)
+    rows = []
+    for frame, centre, radius in ((7, (139, 74), 22), (3, (56, 157), 4), (12, (112, 112), 80)):
+        alone = np.zeros_like(image[frame]) if frame == 12 else inpaint(image[frame], mask[frame])
+        shown = {"damaged": image[frame], "by itself": alone, "along=0": result.image[frame]}
+        shown["uncertainty, x 8"] = 8 * result.stages["uncertainty"][frame]
+        shown["frame before"] = image[frame - 1]
+        place = np.zeros(image.shape[1:], bool)
+        place[draw.disk(centre, radius)] = True
+        rows.append((place, shown))
+    save("stacks", rows)
+
+
 def segmentation():
     """Print how scratches and each fill change a count of coins and the finest frequencies."""
     image, mask = data.coins(), np.zeros((303, 384), bool)
@@ -162,7 +180,7 @@ def segmentation():
 
 if __name__ == "__main__":
     os.environ.setdefault("NAPARI_INPAINT_VGG", str(vgg16_file()))
-    makers = (methods, stages, cnn_texture, neural_patch, style_aware, segmentation)
+    makers = (methods, stages, cnn_texture, neural_patch, style_aware, stacks, segmentation)
     for maker in makers:
         if not sys.argv[1:] or maker.__name__ in sys.argv[1:]:
             maker()

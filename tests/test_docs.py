@@ -38,7 +38,7 @@ def test_command_examples(tmp_path, monkeypatch):
     Image.fromarray(box((64, 64), slice(20, 24), slice(20, 24))).save("dust.png")
     Path("inpaint.json").write_text(blocks(ROOT / "docs" / "files.md", "json")[0])
     lines = blocks(ROOT / "docs" / "command.md", "sh")[0].splitlines()
-    assert [run(shlex.split(line, comments=True)[1:], None) for line in lines] == [0] * 6
+    assert [run(shlex.split(line, comments=True)[1:], None) for line in lines] == [0] * 7
 
 
 def test_option_tables_are_current():

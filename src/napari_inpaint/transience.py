@@ -94,7 +94,8 @@ def _outliers(frames: Sequence[Array], least_noise: float, threshold: float) -> 
 
 def _dropped(frames: Array, missing: Array) -> Array:
     """Tell which frames are blank, or like neither neighbour, where others around are neither."""
-    contrasts, agreements, last = [], [], None
+    agreements: list[float] = []
+    contrasts, last = [], None
     for frame, gaps in zip(frames, missing, strict=True):
         values = Plane.of(frame, gaps).values
         contrasts.append(float(ndi.uniform_filter(values, 3).std()))

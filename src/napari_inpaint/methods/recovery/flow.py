@@ -21,12 +21,11 @@ WINDOW = 1.4
 """In cells. Each step corrects the whole frame, and then Gaussian windows of this width."""
 CAUTION = 0.01
 """The misfit's variance times this is the stiffness: more of it trusts chance matches less."""
-LEAST_GAIN, CHANCE_PIXELS = 0.01, 8
+LEAST_GAIN, CHANCE_PIXELS = 0.01, 6
 """A step only follows noise if it takes less from the misfit than this share and so many pixels."""
-LEAST_KNOWN = 12
 LONGEST_STEP = 1.5
 STEPS = (1, 2, 2)
-"""At full size, at half size, and at each smaller one. The first of two heeds the ring alone."""
+"""At full size, at half size, and at each smaller one."""
 DEFORMATION_GAIN = (0.15, 0.55)
 """Local motion is dropped where it explains less of the misfit than the first share, and is whole
 above the second. Between slices, things also appear and fade, which it would only smear."""
@@ -194,10 +193,7 @@ def follow(finest: Level, start: Tensor, halvings: int) -> Tensor:
     for depth, level in reversed(list(enumerate(levels))):
         flow = 2 * resized(flow, torch.Size(-(-n // CELL) for n in level.image.shape[2:]))
         is_outline = dilate(level.known, 1) & dilate(~level.known, 1)  # its slopes are not real
-        # The witnesses agree among themselves wherever they lie, which would hold the flow back.
-        beside = level.known | (total(level.known) < LEAST_KNOWN)
-        for step in range(STEPS[min(depth, len(STEPS) - 1)]):
+        for _ in range(STEPS[min(depth, len(STEPS) - 1)]):
             template, misfit, valid = level.compared(flow)
-            valid = valid * beside if depth and not step else valid
             flow = flow + _correction(slopes_of(template), misfit, valid * ~is_outline)
     return _where_it_helps(finest, flow)
