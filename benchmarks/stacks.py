@@ -1,7 +1,7 @@
 """Time `along` on a long movie that is read lazily: python stacks.py [FRAMES].
 
-The movie is a Zarr array of 1024² uint16 frames, which drift by a quarter of a pixel each. It has three
-specks of fixed dust, a bubble in every tenth frame, and a lost frame in every hundredth.
+The movie is a Zarr array of 1024² uint16 frames, which drift by a quarter of a pixel each. It has
+three specks of fixed dust, a bubble in every tenth frame, and a lost frame in every hundredth.
 """
 
 import resource

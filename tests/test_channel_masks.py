@@ -35,7 +35,7 @@ def test_channels_that_share_a_hole_are_filled_jointly_and_others_draw_their_own
     copies = np.stack([IMAGE[0]] * 3)
     filled = inpaint(
         copies,
-        np.stack([LEFT | RIGHT, LEFT | np.roll(RIGHT, 1, 0), LEFT]),
+        np.stack([LEFT | RIGHT, LEFT | np.roll(RIGHT, 1, 0), LEFT | np.roll(RIGHT, 1, 1)]),
         "kriging",
         channel_axis=0,
     )

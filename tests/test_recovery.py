@@ -116,6 +116,22 @@ def test_an_object_that_the_hole_hides_entirely_comes_back():
     assert np.allclose(recovered(flat, mask).image, flat, atol=0.1)
 
 
+@pytest.mark.parametrize("speed", [2, 5, 7, 10])
+def test_a_quick_particle_under_the_hole_is_put_in_its_place(speed):
+    discs = [ball(SHAPE, (44, 48 + speed * (frame - 4)), 4) for frame in range(9)]
+    dose = 20 + 200 * ndi.gaussian_filter(np.array(discs, float), (0, 1, 1))
+    mask = hidden_in(dose, 4, ball(SHAPE, (44, 48), 14))
+    filled = recovered(np.random.default_rng(0).poisson(dose), mask, innovation=0).image
+    assert rms((filled - dose)[mask]) < 0.25 * dose[mask].std()
+
+
+def test_one_witness_of_a_lost_frame_is_not_taken_for_certain():
+    truth = movie(2, drift(0.3, 0.3))
+    result = recovered(truth.noisy, hidden_in(truth.noisy, 1, True))
+    assert coverage(result, truth.noisy, hidden_in(truth.noisy, 1, True)) > 0.9
+    assert accounts(result)[0]["explained"] < 0.9
+
+
 def test_dust_is_recovered_from_far_frames_under_a_slow_drift():
     truth = movie(72, drift(0.3, 0.25))
     mask = hidden_in(truth.noisy, EVERY, ball(SHAPE, (44, 48), 6))
@@ -138,6 +154,7 @@ def test_what_no_frame_saw_is_invented_once_with_fresh_noise(method):
     assert flicker.max() < 1.5
     assert max(account["explained"] for account in accounts(result)) < 0.05
     assert accounts(result)[0]["guides"]
+    assert "recovery" not in [hole["method"] for hole in result.record["holes"]]
 
 
 def test_an_invention_moves_with_its_surroundings():
@@ -178,7 +195,9 @@ def test_what_one_neighbour_alone_shows_in_the_hole_is_not_copied():
     truth = movie()
     truth.noisy[5, ball(SHAPE, (44, 48), 6)] += 6
     mask = hidden_in(truth.noisy, 4)
-    assert truth.error(recovered(truth.noisy, mask, innovation=0).image, mask) < 1.4
+    result = recovered(truth.noisy, mask)
+    assert truth.error(np.asarray(result.stages["estimate"]), mask) < 1.4
+    assert 0.85 < grain(result.image[4], DISC) / grain(truth.noisy[4], DISC) < 1.2
 
 
 @pytest.mark.parametrize("frames", [2, 3, 9])
@@ -189,6 +208,7 @@ def test_unrelated_neighbours_leave_the_fill_as_it_was(frames, others_agree):
     mask = hidden_in(stack, 1, ball(SHAPE, (44, 48), 15))
     result = recovered(stack, mask)
     assert np.array_equal(result.image, inpaint(stack, mask))
+    assert {"estimate", "uncertainty"} <= set(result.stages)
     assert accounts(result) == [
         {"planes": [], "channels": [], "guides": [], "seen": 0, "explained": 0}
     ]

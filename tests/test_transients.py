@@ -5,6 +5,7 @@ import pytest
 from fields import ball
 from movies import NOISE, SHAPE, drift, hidden_in, jitter, movie, swirl
 from scipy import ndimage as ndi
+from skimage import data
 
 from napari_inpaint import InpaintError
 from napari_inpaint.masks import transients
@@ -60,6 +61,20 @@ def test_dropped_frames_are_flagged_whole(frames, kind):
     scale = {"blank": 0, "dark": 0.1, "noise": 1}[kind]
     stack[frames] = scale * np.random.default_rng(0).normal(size=(len(frames), *SHAPE))
     assert np.abs(transients(stack).mean((1, 2)) - np.isin(range(9), frames)).max() < 0.001
+
+
+@pytest.mark.parametrize("scatter", [0, 0.3])
+def test_a_torn_frame_is_flagged_where_it_is_torn(scatter):
+    stack = flickering(MOTIONS[1])
+    stack[4, 52:] = -5 + scatter * np.random.default_rng(0).normal(size=stack[4, 52:].shape)
+    found = transients(stack)
+    assert found[4, 52:].mean() > 0.98
+    assert found.sum() - found[4, 49:].sum() <= 3
+
+
+def test_a_drifting_lattice_is_not_flagged():
+    wall = np.array([data.brick()[100:196, 150 + 5 * n : 246 + 5 * n] for n in range(7)])
+    assert transients(np.random.default_rng(0).poisson(wall)).mean() < 0.001
 
 
 def test_a_cut_is_no_dropped_frame():

@@ -5,6 +5,10 @@ class InpaintError(ValueError):
     """A request that cannot be met. The message names the cause and the way out."""
 
 
+class Hint(UserWarning):
+    """Advice from the command, where nothing is wrong."""
+
+
 def one_line(error: BaseException) -> str:
     """Describe any error in one plain sentence."""
     first_line = next(iter(str(error).strip().splitlines()), "no reason given")

@@ -20,10 +20,11 @@ CONTRAST_SLACK = 0.5
 DEBRIS_WIDTH = 2.0
 DROPPED_AGREEMENT, DROPPED_CONTRAST = 0.3, 0.15
 """A frame is dropped if it has so little of its neighbours' agreement, or of their contrast."""
+BLANK_SIDE, BLANK_RATIO = 7, 10
 AROUND = 9
 """The frames by which a dropped one is judged."""
-CLEAR_PEAK = 6
-"""A shift counts if its correlation is so many standard deviations above that of the others."""
+CLEAR_PEAK, PLAIN_MATCH = 6, 0.3
+"""A shift counts if its correlation is so many standard deviations above the others, or so high."""
 
 
 def _squashed(values: Array) -> Array:
@@ -39,10 +40,17 @@ def _match(values: Array, other: Array) -> tuple[Array, float]:
     spectra = [fft.rfft2(_squashed(frame)) for frame in (values, other)]
     agreement = fft.irfft2(spectra[0] * spectra[1].conj(), values.shape)
     peak = np.array(np.unravel_index(agreement.argmax(), values.shape))
-    if agreement.max() < CLEAR_PEAK * agreement.std():
+    if agreement.max() < min(CLEAR_PEAK * agreement.std(), PLAIN_MATCH):
         peak[:] = 0
     half = np.array(values.shape) // 2
     return (peak + half) % values.shape - half, float(agreement[*peak])
+
+
+def _commonest(values: Array) -> Any:
+    """Return the middle of the narrowest range that holds a third of some values."""
+    ordered, count = np.sort(values), len(values) // 3
+    first = (ordered[count:] - ordered[: len(values) - count]).argmin()
+    return ordered[first + count // 2]
 
 
 def _laid_over(values: Array, other: Array, shift: Array) -> Array:
@@ -52,13 +60,12 @@ def _laid_over(values: Array, other: Array, shift: Array) -> Array:
     if not is_shared.any():
         return np.asarray(moved)
     sample = [a[is_shared][:: is_shared.sum() // 20_000 + 1] for a in (moved, values)]
-    is_calm = np.ones(len(sample[0]), bool)
-    for _ in range(3):  # leave out what does not fit, and fit again
-        there, here = (a[is_calm] for a in sample)
+    gain, offset = 1.0, _commonest(sample[1] - sample[0])
+    for _ in range(4):  # leave out what does not fit, and fit again
+        misfit = np.abs(sample[1] - gain * sample[0] - offset)
+        there, here = (a[misfit <= 5 * np.quantile(misfit, 0.3)] for a in sample)
         gain = here.std() / there.std() if there.std() else 1.0
         offset = np.median(here - gain * there)
-        misfit = np.abs(sample[1] - gain * sample[0] - offset)
-        is_calm = misfit <= 4 * np.median(misfit)
     return np.asarray(gain * moved + offset)
 
 
@@ -76,7 +83,11 @@ def _outliers(frames: Sequence[Array], least_noise: float, threshold: float) -> 
     """Flag where the first frame lies outside all that the two others have near the place."""
     values, before, after = frames
     level = ndi.uniform_filter((before + after) / 2, 3)
-    noise = _noise(values - (before + after) / 2, level, least_noise) / 1.22
+    # Large debris spoils the first of these measures, and a neighbour's the second.
+    noise = np.minimum(
+        _noise(values - (before + after) / 2, level, least_noise) / 1.22,
+        _noise(before - after, level, least_noise),
+    )
     is_moving = ndi.maximum_filter(np.abs(ndi.uniform_filter(before - after, 3)) > 3 * noise, 5)
     high, low = (
         np.where(is_moving, extreme(bound, MOVING_WINDOW), extreme(bound, CALM_WINDOW))
@@ -109,8 +120,20 @@ def _dropped(frames: Array, missing: Array) -> Array:
     return np.asarray(is_unlike | (contrasts < DROPPED_CONTRAST * usual_contrast))
 
 
-def _side_by_side(missing: Array, planes: Sequence[Plane]) -> list[Array]:
-    """Return a frame and two others laid over it. Each one's gaps get what another shows."""
+def _blank_alone(frames: Array) -> Array:
+    """Flag the areas of one value in each of three frames, if the others have next to none."""
+    levels, window = (
+        np.nan_to_num(frames.astype(float), posinf=0, neginf=0),
+        (1, BLANK_SIDE, BLANK_SIDE),
+    )
+    is_flat = ndi.maximum_filter(levels, window) == ndi.minimum_filter(levels, window)
+    areas = is_flat.sum((1, 2))
+    is_flat[areas < BLANK_RATIO * np.median(areas)] = False
+    return np.asarray(ndi.maximum_filter(is_flat & (is_flat.sum(0) == 1), window))
+
+
+def _side_by_side(missing: Array, planes: Sequence[Plane]) -> tuple[list[Array], Array]:
+    """Return a frame and two others laid over it, with no gaps, and where those two had one."""
     own, *others = (
         np.where(gaps, np.nan, p.values) for p, gaps in zip(planes, missing, strict=True)
     )
@@ -118,7 +141,18 @@ def _side_by_side(missing: Array, planes: Sequence[Plane]) -> list[Array]:
     before, after = map(_laid_over, [own, own], others, shifts)
     own = np.where(np.isnan(own), np.fmax(before, after), own)
     own = np.where(np.isnan(own), planes[0].values, own)
-    return [own, *(np.where(np.isnan(other), own, other) for other in (before, after))]
+    others = [np.where(np.isnan(other), own, other) for other in (before, after)]
+    return [own, *others], np.isnan(before + after)
+
+
+def _continued(found: Array, is_unjudged: Array) -> Array:
+    """Let wide debris at the edge of what the neighbours show go on past it."""
+    wide = ndi.binary_opening(found, EIGHT, 2)
+    if not wide.any():
+        return found
+    beyond = ndi.binary_dilation(is_unjudged, EIGHT, MOVING_WINDOW // 2)
+    nearest = ndi.distance_transform_edt(beyond, return_distances=False, return_indices=True)
+    return np.asarray(found | wide[tuple(nearest)])
 
 
 def transients(frames: Array, missing: Array, threshold: float) -> Array:
@@ -129,12 +163,15 @@ def transients(frames: Array, missing: Array, threshold: float) -> Array:
     for rank, index in enumerate(kept if len(kept) >= 3 else []):
         first = min(max(rank - 1, 0), len(kept) - 3)  # an end frame has the next two
         three = [index, *(other for other in kept[first : first + 3] if other != index)]
-        planes = [Plane.of(frames[n], missing[n]) for n in three]
-        values, *others = _side_by_side(missing[three], planes)
+        is_torn = _blank_alone(frames[three])
+        gaps = missing[three] | is_torn
+        planes = [Plane.of(frames[n], own) for n, own in zip(three, gaps, strict=True)]
+        (values, *others), is_unjudged = _side_by_side(gaps, planes)
         sharp = _outliers([values, *others], planes[0].least_noise, threshold)
         # Faint debris shows once the noise is smoothed. What was found must not spread with it.
         cleaned = np.where(sharp, sum(others) / 2, values)
         blurred = [ndi.gaussian_filter(frame, DEBRIS_WIDTH) for frame in (cleaned, *others)]
         faint = _outliers(blurred, planes[0].least_noise / 2, threshold + 2)
-        mask[index] = ndi.binary_fill_holes(sharp | faint)
+        found = _continued(sharp | faint, is_unjudged)
+        mask[index] = ndi.binary_fill_holes(found | is_torn[0])
     return np.asarray(mask & ~missing)

@@ -27,7 +27,7 @@ def test_nothing_is_overwritten_unasked(command):
     command("run in.npy mask.png -o in.npy --overwrite", fails="is an input")
     command("run in.npy mask.png -o out.npy --overwrite --method kriging --innovation 0 --stages")
     np.testing.assert_allclose(np.load("out.npy"), np.load("out.kriging.npy"), atol=0.5)
-    command("run in.npy mask.png -o x.npy --innovation 0", fails="no option")
+    command("run in.npy mask.png -o x.npy --border 2", fails="no option")
 
 
 KILLED = """

@@ -17,7 +17,7 @@ def test_one_mask_for_a_time_lapse(viewer, panel, user):
     viewer.add_image(STACK, name="film", scale=(5, 0.5, 0.5))
     panel.subject.new_mask(flat=True).data = DISC.astype("u1")
     user.inpaint()
-    assert np.array_equal(viewer.layers["film inpainted"].data, inpaint(STACK, DISC))
+    assert np.array_equal(viewer.layers["film inpainted"].data, inpaint(STACK, DISC, along=0))
 
 
 def test_a_volume_and_a_rolled_view(viewer, panel, user):
@@ -31,6 +31,7 @@ def test_a_volume_and_a_rolled_view(viewer, panel, user):
     viewer.dims.order = (1, 2, 0)
     viewer.dims.set_point(1, 21)
     panel.fill.scope.setCurrentText("this plane")
+    panel.fill.along.chosen = None
     user.inpaint()
     assert np.array_equal(
         result.data, inpaint(STACK, BALL & box(STACK.shape, slice(None), 21), axes=(0, 2))

@@ -45,6 +45,7 @@ def test_a_whole_job_with_the_mouse(viewer, panel, user):
     mask = viewer.layers["cells mask"]
     assert mask.scale.tolist() == [2, 0.25, 0.25]
     panel.subject.brush_size.setValue(5)
+    panel.fill.along.chosen = None  # the slices are copies, and would come back exactly
     viewer.dims.set_current_step(0, 1)
     user.drag(mask, (20, 20), (20, 26), (22, 32))
     user.drag(mask, (70, 75))
@@ -129,7 +130,7 @@ def test_naparis_menu_saves_the_files_metadata_and_the_record(viewer, user):
     viewer.layers.selection.active = viewer.layers["cells.ome inpainted"]
     viewer.layers.save("out.ome.tif", selected=True, plugin="napari-inpaint")
     image = io.read(Path("out.ome.tif"))
-    assert np.array_equal(image.pixels, inpaint(STACK, HOLE, channel_axis=1))
+    assert np.array_equal(image.pixels, inpaint(STACK, HOLE, channel_axis=1, along=0))
     assert image.metadata == io.read(Path("cells.ome.tif")).metadata
     assert record_of("out.ome.tif")["pixels_synthetic"] == 4 * HOLE.sum()
 
@@ -156,7 +157,7 @@ def test_layers_with_no_file_give_their_own_scale_and_names(viewer, user):
     metadata = image.metadata
     assert (metadata.axes, metadata.seconds, metadata.channel_names) == ("TCYX", 30, (*NAMES,))
     assert metadata.micrometres == {"X": 0.2, "Y": 0.2}
-    assert np.array_equal(image.pixels, inpaint(STACK, HOLE, channel_axis=1))
+    assert np.array_equal(image.pixels, inpaint(STACK, HOLE, channel_axis=1, along=0))
     assert np.array_equal(
         viewer.open("out.ome.zarr.inpaint.json", plugin=None)[-1].data.compute(), [HOLE] * 4
     )
@@ -214,6 +215,7 @@ def test_saved_settings_and_the_copied_call_reproduce_the_pixels(viewer, panel, 
     viewer.dims.set_point(0, 2)
     fill.method.setCurrentText("kriging")
     fill.scope.setCurrentText("this plane")
+    fill.along.chosen = None
     fill.options.values = {"innovation": 0.5}
     for box, value in ((fill.grow, 1), (fill.seed, 7), (fill.label, 2)):
         box.setValue(value)

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from napari_inpaint.cli import check, compare, demo, learn, repair
 from napari_inpaint.engine.record import VERSION
-from napari_inpaint.errors import InpaintError, one_line
+from napari_inpaint.errors import Hint, InpaintError, one_line
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +20,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _show_warning(message: object, *details: object, **more: object) -> None:
-    tqdm.write(f"napari-inpaint: warning: {message}", file=sys.stderr)
+    kind = "hint" if isinstance(message, Hint) else "warning"
+    tqdm.write(f"napari-inpaint: {kind}: {message}", file=sys.stderr)
 
 
 def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:

@@ -13,7 +13,7 @@ from napari_inpaint import io
 from napari_inpaint.engine.memory import check_mask_size
 from napari_inpaint.engine.request import check_layout
 from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.errors import Hint, InpaintError
 from napari_inpaint.io.image_file import unnamed_axes
 from napari_inpaint.io.large import check_size
 from napari_inpaint.io.masks import MaskFile, Place, read_mask, warn_if_most
@@ -158,8 +158,9 @@ class Subject:
         planes = check_layout(tuple(shape), settings.channel_axis, settings.axes).plane_axes
         if letters := [names[axis] for axis in planes if names[axis] in "TZ" and shape[axis] > 1]:
             warnings.warn(
-                f"Each plane of {self.image.path.name} is filled by itself. Pass --along "
-                f"{letters[0]} to recover what its other planes saw, or --along none to say so.",
+                f"Each plane is filled by itself. Pass --along {letters[0]} to recover what other "
+                "planes saw, or --along none to turn this off.",
+                Hint,
                 stacklevel=1,
             )
 

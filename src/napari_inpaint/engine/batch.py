@@ -16,12 +16,14 @@ from napari_inpaint.engine.placement import CPU, device_for, fall_back, known_ca
 from napari_inpaint.engine.plan import make_plan
 from napari_inpaint.engine.possible import possible_values
 from napari_inpaint.engine.recipe import Recipe, Settings
+from napari_inpaint.engine.record import methods_of
 from napari_inpaint.engine.result import Filled
 from napari_inpaint.engine.sightings import Sighting, guided
 from napari_inpaint.engine.sparse import Array
 from napari_inpaint.engine.stages import stage_dtype
 from napari_inpaint.engine.values import CLASSES, CONTINUOUS
 from napari_inpaint.errors import InpaintError, one_line
+from napari_inpaint.methods import recovery
 from napari_inpaint.methods.base import Problem, Run, Step
 from napari_inpaint.methods.recovery.fill import fill as recover
 from napari_inpaint.mosaics import period_of
@@ -101,7 +103,8 @@ class Batch:
             with np.errstate(over="ignore"):
                 kept.append(scaled.astype(stage_dtype(crop.units.offset.dtype)))
         if step.stage == "kriging" and self.recipe.along is not None and not any(self.sightings):
-            self.stages["estimate"] = kept  # which other holes of the run have
+            self.stages["estimate"] = kept  # which every run along a stack has
+            self.produced.add("estimate")
         if not step.supplementary:
             self.produced.add(step.stage)
 
@@ -179,6 +182,19 @@ def _glimpse(job: Job, sightings: list[Sighting]) -> Excerpt | None:
     return None
 
 
+def _credited(one: Filled, earlier: Mapping[JobKey, Filled]) -> Filled:
+    """Name the methods that invented what a hole follows, first if little of it was seen."""
+    account = one.notes.get(recovery.NAME)
+    if not account or not account["guides"] or account["seen"] > 0.99:
+        return one
+    followed = [name for key in one.job.guides for name in methods_of(earlier[key].notes)]
+    names = list(dict.fromkeys([*methods_of(one.notes), *followed]))
+    if account["seen"] < 0.5:
+        names.sort(key=lambda name: name == recovery.NAME)
+    more = {"method": names[0]} | ({"methods": names} if len(names) > 1 else {})
+    return replace(one, notes=one.notes | more)
+
+
 def fill_jobs(
     recipe: Recipe,
     jobs: list[Job],
@@ -221,9 +237,10 @@ def fill_jobs(
             )
 
         filled |= {id(one.job): one for one in batch.fill(relay)}
-    return [
+    whole = [
         joined(job, [(is_own, filled[id(part)]) for is_own, part, *_ in own], period)
         if period > 1
         else filled[id(job)]
         for job, own, period in zip(jobs, sites, periods, strict=True)
     ]
+    return [_credited(one, earlier) for one in whole]

@@ -144,8 +144,8 @@ class Job:
             size = -(-size // 16) * 16
         size = np.minimum(size, limit)
         start = np.clip(hole.start - (size - extent) // 2, 0, limit - size)
-        shape, is_lost = tuple(size.tolist()), scene.mask.count == limit.prod()
-        return cls(scene.plane, hole, start, shape, scene.channels, None, recovers, bool(is_lost))
+        shape, is_lost = tuple(size.tolist()), scene.mask.is_full
+        return cls(scene.plane, hole, start, shape, scene.channels, None, recovers, is_lost)
 
     @property
     def local_points(self) -> tuple[Array, ...]:

@@ -1,7 +1,6 @@
 """Look up what is masked in any plane and channel, also in those with no job of their own."""
 
 from collections.abc import Mapping
-from math import prod
 
 from napari_inpaint.engine.request import Channels, Plane
 from napari_inpaint.engine.sparse import SparseMask
@@ -24,22 +23,21 @@ class Damage:
         """Tell whether all planes along one place of their index have the same mask."""
         return self._shared[place]
 
+    def _joined(self, plane: Plane, channels: Channels) -> SparseMask:
+        masks = self._planes.get(plane, {})
+        wanted = masks if channels is None else (None, *channels)
+        own = [masks[channel] for channel in wanted if channel in masks]
+        return own[0] if len(own) == 1 else SparseMask.of(self._space, [m.points for m in own])
+
     def of(self, plane: Plane, channels: Channels) -> SparseMask:
         """Return what is masked in any of some channels."""
-        first = tuple(
-            0 if is_shared else n for n, is_shared in zip(plane, self._shared, strict=True)
-        )
-        if (first, channels) not in self._found:
-            masks = self._planes.get(first, {})
-            wanted = masks if channels is None else (None, *channels)
-            own = [masks[channel] for channel in wanted if channel in masks]
-            self._found[first, channels] = (
-                own[0]
-                if len(own) == 1
-                else SparseMask.of(self._space, [mask.points for mask in own])
-            )
-        return self._found[first, channels]
+        if (plane, channels) not in self._found:
+            places = zip(plane, self._shared, strict=True)
+            first = tuple(0 if is_shared else index for index, is_shared in places)
+            own = self._joined(first, channels) if first == plane else self.of(first, channels)
+            self._found[plane, channels] = own
+        return self._found[plane, channels]
 
     def is_lost(self, plane: Plane, channels: Channels) -> bool:
         """Tell whether nothing of a plane is left in some channels."""
-        return self.of(plane, channels).count == prod(self._space)
+        return self.of(plane, channels).is_full

@@ -47,7 +47,7 @@ def batched(jobs: list[Job], recipe: Recipe) -> list[list[Job]]:
 
 def holes_of(marked: SparseMask, recipe: Recipe, repeats: int | None) -> list[Hole]:
     """Group a plane's pixels. If `repeats` planes have them, they may share their models."""
-    if marked.count == prod(marked.shape):
+    if marked.is_full:
         return stacks.tiles_of(marked)
     separates_thin = recipe.method.separates_thin(recipe.options)
     if repeats is None:
@@ -73,14 +73,13 @@ def framed_jobs(
     """Yield a job for each hole, if there is the memory for it. So many `planes` have damage."""
     method, layout = recipe.method, recipe.layout
     channels = len(scene.channels) if scene.channels else layout.channels
-    is_lost = scene.mask.count == prod(layout.space)
     for hole in holes:
         # A movie's hot pixels are told nearly as well by those beside them, and far sooner.
         is_routine = hole.pattern == "specks" and planes >= patterns.LEAST_REPEATS
         recovers = (recipe.is_stack or scene.channels is not None) and not is_routine
-        job = Job.around(scene, hole, _margin(hole, recipe, recovers, is_lost), recovers)
+        job = Job.around(scene, hole, _margin(hole, recipe, recovers, scene.mask.is_full), recovers)
         demand = Demand(job.shape, channels, hole.pixels, hole.thin)
-        needed = 0 if is_lost else method.memory(demand)
+        needed = 0 if job.is_lost else method.memory(demand)
         if recovers:
             witnesses = 2 * len(stacks.LADDER) * recipe.is_stack
             needed = max(needed, recovery.memory(demand, witnesses, layout.channels - channels))

@@ -3,6 +3,7 @@
 Holes are found in the whole mask before any graph is built, so chunking cannot affect them.
 """
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from uuid import uuid4
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
+from dask.graph_manipulation import clone
 from dask.highlevelgraph import HighLevelGraph
 
 from napari_inpaint.engine.crops import Excerpt, Job, JobKey, gather
@@ -23,7 +25,7 @@ from napari_inpaint.engine.plan import Plan
 from napari_inpaint.engine.recipe import Recipe
 from napari_inpaint.engine.request import Channels, Layout, Plane
 from napari_inpaint.engine.result import Filled
-from napari_inpaint.engine.sightings import Sighting, sightings_of
+from napari_inpaint.engine.sightings import Sighting, Sightings
 from napari_inpaint.engine.sparse import Array, Box, SparseMask, group_by
 from napari_inpaint.engine.stages import Piece, Pieces, StageArray
 
@@ -129,6 +131,7 @@ def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[
     def read_sighting(masks: Sighting, key: Box) -> Key:
         return read(key, _sighting, replace(masks, seen=np.packbits(masks.seen)), masks.seen.shape)
 
+    witnessed = Sightings(plan, read_sighting)
     keys: list[Key] = []
     batch_of: dict[JobKey, Key] = {}
     for jobs in plan.batches:
@@ -136,7 +139,7 @@ def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[
             [read_excerpt(job, masks) for masks in gather(scenes[job.plane, job.channels], job)]
             for job in jobs
         ]
-        sightings = sightings_of(plan, jobs, read_sighting)
+        sightings = [witnessed.of(job) for job in jobs]
         earlier = list(dict.fromkeys(batch_of[guide] for job in jobs for guide in job.guides))
         fill = partial(_fill, plan.recipe, jobs, wants_stages)
         keys.append(add("fill", fill, excerpts, sightings, earlier))
@@ -199,7 +202,12 @@ def _paint(
 
 
 def _overlaid(
-    base: Any, layout: Layout, ready: Pieces, tasks: Graph, pending: Sequence[tuple[Job, Any]]
+    base: Any,
+    layout: Layout,
+    ready: Pieces,
+    tasks: Graph,
+    pending: Sequence[tuple[Job, Any]],
+    read: Sequence[Any] = (),
 ) -> Any:
     bounds, name = _bounds(base), f"inpainted-{uuid4().hex}"
     known: dict[tuple[int, ...], list[tuple[Plane, Piece]]] = defaultdict(list)
@@ -224,7 +232,7 @@ def _overlaid(
                 original,
                 *awaited[chunk],
             )
-    graph = HighLevelGraph.from_collections(name, layer, [base])
+    graph = HighLevelGraph.from_collections(name, layer, [base, *read])
     return da.Array(graph, name, base.chunks, meta=np.empty((0,) * base.ndim, base.dtype))
 
 
@@ -233,12 +241,22 @@ def overlay(base: Any, layout: Layout, pieces: Pieces) -> Any:
     return _overlaid(as_dask(base), layout, pieces, {}, [])
 
 
+def _second_reading(image: Any) -> Any:
+    """Return the same array under other keys, unless it is held on a cluster already.
+
+    A plane is a witness long before its own holes are filled, and would be kept in between.
+    """
+    is_held = "distributed" in sys.modules and sys.modules["distributed"].futures_of(image)
+    return image if is_held else clone(image)
+
+
 def lazy_fill(plan: Plan) -> Any:
     """Return the filled image as a dask array, computing nothing."""
     image = as_dask(plan.image)
-    tasks, keys = fill_tasks(plan, image, wants_stages=False)
+    read = _second_reading(image) if plan.recipe.is_stack else image
+    tasks, keys = fill_tasks(plan, read, wants_stages=False)
     pending = [(job, key) for jobs, key in zip(plan.batches, keys, strict=True) for job in jobs]
-    return _overlaid(image, plan.recipe.layout, {}, tasks, pending)
+    return _overlaid(image, plan.recipe.layout, {}, tasks, pending, [read])
 
 
 def lazy_mask(mask: SparseMask, shape: tuple[int, ...]) -> Any:

@@ -70,7 +70,8 @@ class Plan:
 
 def _all_masked(plane: Plane, space: tuple[int, ...], grow: int) -> InpaintError:
     where = f"plane {plane}" if plane else "the image"
-    volume = ", or name the stack's axis with along" if plane else ""
+    ways = ", name the axis of time or depth as along (--along), or fill a volume with three axes"
+    volume = ways if plane else ""
     return InpaintError(
         f"The {'grown ' if grow else ''}mask covers all of {where} "
         f"(shape {space}), so there is nothing to learn from: leave some pixels unmasked{volume}."
@@ -91,14 +92,16 @@ def _sparse(mask: Any, layout: Layout) -> SparseMask:
 def _grown_planes(mask: SparseMask, layout: Layout, recipe: Recipe) -> dict[Plane, SparseMask]:
     """Return each plane's grown mask. Planes that share one come once, with index 0."""
     planes, space = (mask.points[layout.mask_axes(a)] for a in (layout.plane_axes, layout.axes))
-    found, grow = {}, recipe.grow
+    found, grow, lost = {}, recipe.grow, None
     for members in group_by(planes):
         plane = tuple(planes[:, members[0]].tolist())
-        found[plane] = grown(
-            SparseMask(layout.space, space[:, members]), grow, recipe.relative_spacing
-        )
-        if found[plane].count == prod(layout.space) and recipe.along is None:
+        own = SparseMask(layout.space, space[:, members])
+        own = own if own.is_full else grown(own, grow, recipe.relative_spacing)
+        if own.is_full and recipe.along is None:
             raise _all_masked(plane, layout.space, grow)
+        if own.is_full:  # all lost planes share one list of their pixels
+            own = lost = lost or own
+        found[plane] = own
     return found
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -62,50 +62,49 @@ class Sighting:
         return replace(self, values=values, filled=filled, earlier=earlier)
 
 
-def sightings_of(
-    plan: Plan, jobs: Sequence[Job], read: Callable[[Sighting, Box], T]
-) -> list[list[T]]:
-    """Return what `read` makes of each job's sightings: the planes, and last its other channels.
+class Sightings(Generic[T]):
+    """Lists the sightings of a plan's jobs. Jobs that want the same box of a plane share it."""
 
-    It gets one with its masks alone, and the image's slices for it. Jobs share what they can.
-    """
-    layout, place = plan.recipe.layout, plan.recipe.along_place
-    masks: dict[Any, Array] = {}
-    found: dict[Any, T] = {}
+    def __init__(self, plan: Plan, read: Callable[[Sighting, Box], T]) -> None:
+        """`read` gets a sighting with its masks alone, and the image's slices for it."""
+        self._plan, self._read = plan, read
+        self._found: dict[Any, T] = {}
+        self._last_mask: tuple[Any, Array] = None, np.empty(0)
 
-    def unmasked(plane: Plane, channels: Channels, job: Job) -> Array:
-        mask = plan.damage.of(plane, channels)
-        name = id(mask), *job.start.tolist()
-        if name not in masks:
-            masks[name] = ~mask[job.box]
-        return masks[name]
+    def _unmasked(self, plane: Plane, channels: Channels, job: Job) -> Array:
+        mask = self._plan.damage.of(plane, channels)
+        if (name := (id(mask), job.shape, *job.start.tolist())) != self._last_mask[0]:
+            self._last_mask = name, ~mask[job.box]
+        return self._last_mask[1]
 
-    def sighting(job: Job, plane: Plane, channels: Channels, groups: Sequence[Channels]) -> T:
-        name, key = (plane, channels, *job.start.tolist()), layout.key(plane, job.box)
-        if name not in found:
-            seen = np.array([unmasked(plane, group, job) for group in groups])
-            if plan.missing is not None:
-                missing = layout.unpack(np.asarray(plan.missing[key]), channels)
-                seen = _without(missing, seen)
-            found[name] = read(Sighting(plane, channels, seen, np.empty(0)), key)
-        return found[name]
+    def _one(self, job: Job, plane: Plane, channels: Channels, groups: Sequence[Channels]) -> T:
+        name = plane, channels, len(groups), job.shape, *job.start.tolist()
+        if name not in self._found:
+            layout, missing = self._plan.recipe.layout, self._plan.missing
+            key = layout.key(plane, job.box)
+            seen = np.array([self._unmasked(plane, group, job) for group in groups])
+            if missing is not None:
+                seen = _without(layout.unpack(np.asarray(missing[key]), channels), seen)
+            self._found[name] = self._read(Sighting(plane, channels, seen, np.empty(0)), key)
+        return self._found[name]
 
-    def of_job(job: Job) -> list[T]:
-        planes = [moved(job.plane, place, index) for index in job.witnesses]
-        own = [sighting(job, plane, job.channels, [job.channels]) for plane in planes]
+    def of(self, job: Job) -> list[T]:
+        """Return what is read for a job: its planes, and last its other channels."""
+        recipe = self._plan.recipe
+        planes = [moved(job.plane, recipe.along_place, index) for index in job.witnesses]
+        own = [self._one(job, plane, job.channels, [job.channels]) for plane in planes]
         if not job.recovers or job.channels is None or job.is_lost:
             return own
-        others = tuple(n for n in range(layout.channels) if n not in job.channels)
-        return [*own, sighting(job, job.plane, others, [(channel,) for channel in others])]
-
-    return [of_job(job) for job in jobs]
+        others = tuple(n for n in range(recipe.layout.channels) if n not in job.channels)
+        return [*own, self._one(job, job.plane, others, [(channel,) for channel in others])]
 
 
 def read_sightings(plan: Plan, jobs: Sequence[Job]) -> list[list[Sighting]]:
     """Read the sightings of a batch's jobs from the image."""
-    return sightings_of(
-        plan, jobs, lambda masks, key: masks.with_values(np.asarray(plan.image[key]), plan.recipe)
+    sightings = Sightings(
+        plan, lambda masks, key: masks.with_values(np.asarray(plan.image[key]), plan.recipe)
     )
+    return [sightings.of(job) for job in jobs]
 
 
 def guided(

@@ -99,6 +99,11 @@ class SparseMask:
         """The number of pixels."""
         return int(self.points.shape[1])
 
+    @property
+    def is_full(self) -> bool:
+        """Whether every pixel is marked."""
+        return self.count == prod(self.shape)
+
     def with_axes(self, ndim: int) -> "SparseMask":
         """Add leading axes of length 1."""
         extra = ndim - len(self.shape)
@@ -153,6 +158,8 @@ class SparseMask:
     def __getitem__(self, box: Box) -> Array:
         """Return a box, given by slices with a start and a stop, as a dense array."""
         start, stop = np.array([s.indices(n)[:2] for s, n in zip(box, self.shape, strict=True)]).T
+        if self.is_full:
+            return np.ones(stop - start, bool)
         dense = np.zeros(stop - start, bool)
         cells = product(*map(range, start // BUCKET, -(-stop // BUCKET)))
         if near := [self._buckets[cell] for cell in cells if cell in self._buckets]:

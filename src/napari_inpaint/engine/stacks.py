@@ -9,7 +9,6 @@ filled before it, so that whatever has to be invented is invented once.
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import filterfalse, islice
 
 import numpy as np
@@ -27,7 +26,7 @@ LADDER = ((1, 1), (2, 1), (3, 1), (4, 1), (6, 2), (10, 4), (16, 8), (28, 8), (48
 FARTHEST = 64
 """How far to look for a plane in which lasting damage has ended."""
 STRIDES = (32, 8)
-LOST_TILE = {2: 768, 3: 96}
+LOST_TILE = {2: 384, 3: 64}
 SAMPLED_PIXELS = 64
 
 
@@ -70,15 +69,16 @@ class _Column:
     damage: Damage
     place: int
     length: int
-
-    @cached_property
-    def _points(self) -> Array:
-        return self.job.hole.points[:, :: -(-self.job.hole.pixels // SAMPLED_PIXELS)]
+    looked_up: dict[tuple[int, Plane], Array]
+    """Shared by all jobs, since planes with the same mask have the same holes."""
 
     def hidden(self, index: int) -> Array:
         """Tell which of some of the hole's pixels are masked in a plane."""
-        plane = moved(self.job.plane, self.place, index)
-        return self.damage.of(plane, self.job.channels).has(self._points)
+        hole, plane = self.job.hole, moved(self.job.plane, self.place, index)
+        if (name := (id(hole), plane)) not in self.looked_up:
+            points = hole.points[:, :: -(-hole.pixels // SAMPLED_PIXELS)]
+            self.looked_up[name] = self.damage.of(plane, self.job.channels).has(points)
+        return self.looked_up[name]
 
     def is_lost(self, index: int) -> bool:
         """Tell whether all of a plane is masked."""
@@ -123,10 +123,9 @@ def _overlaps(hole: Hole, job: Job) -> bool:
 
 def with_witnesses(jobs: Sequence[Job], damage: Damage, place: int, length: int) -> list[Job]:
     """Give jobs their witnesses, turns and guides. The stack's index is at `place` in a plane."""
-    jobs = [
-        _with_witnesses(_Column(job, damage, place, length)) if job.recovers else job
-        for job in jobs
-    ]
+    looked_up: dict[tuple[int, Plane], Array] = {}
+    columns = (_Column(job, damage, place, length, looked_up) for job in jobs)
+    jobs = [_with_witnesses(one) if one.job.recovers else one.job for one in columns]
     in_plane: dict[tuple[Plane, Channels], list[Job]] = defaultdict(list)
     for job in jobs:
         in_plane[job.plane, job.channels].append(job)

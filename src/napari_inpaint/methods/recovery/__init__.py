@@ -27,6 +27,8 @@ CITATION = "co-kriging from other planes or channels of the same image"
 STAGES = (Stage("estimate"), Stage("uncertainty", "spread"))
 RING = {2: 16, 3: 6}
 """By number of axes: the width of the surroundings on which a witness is judged."""
+LASTING_RING = {2: 12, 3: 6}
+"""The same for damage that is in every plane, where time counts for more."""
 CHANNEL_RING = {2: 28, 3: 8}
 """The same where the witnesses are channels, which have nothing else to be judged on."""
 REACH = {2: 48, 3: 12}

@@ -52,8 +52,9 @@ def _kernels(lags: Array) -> Array:
 
 def _fitted(design: Array, found: Array, weight: Array, first_guess: Array) -> Array:
     """Return x ≥ 0 with design · x ≈ found, by multiplicative steps on a gamma likelihood."""
-    mass = weight.sum(-1, keepdims=True) + 1e-30
-    sizes = first_guess * (weight * found).sum(-1, keepdims=True) / mass + 1e-16
+    # From the least that was found, since one witness with debris in it can outweigh all others.
+    least = np.min(found, -1, keepdims=True, where=weight > 0, initial=1e12)
+    sizes = first_guess * least * weight.any(-1, keepdims=True) + 1e-16
     for _ in range(FITTING_STEPS):
         inverse = 1 / (sizes @ design.mT + 1e-16)
         pull = weight * inverse
@@ -75,7 +76,7 @@ def stationary(variogram: Array, counts: Array, variance: Array, lags: Array) ->
     design = np.concatenate([1 - kernels[:, first, second], np.tile(noises, (count, 1, 1))], -1)
     found = variogram[..., first, second].reshape(count, -1, len(first)).clip(1e-14)
     weight = counts[:, first, second] / np.sqrt(np.abs(lags[:, first] - lags[:, second]).clip(1))
-    first_guess = np.r_[[0.2] * kernels.shape[-1], [0.02] * members, 0.3]
+    first_guess = np.r_[[0.3] * kernels.shape[-1], [0.03] * members, 0.6]
     sizes = _fitted(design, found, weight[:, None], first_guess)
 
     changing, noise, common = np.split(sizes, [kernels.shape[-1], -1], -1)
@@ -83,8 +84,9 @@ def stationary(variogram: Array, counts: Array, variance: Array, lags: Array) ->
     change = changing.sum(-1) - model[..., 0, 1:].max(-1, where=lags[:, None, 1:] != 0, initial=0)
     noise = noise + common + ROUGHNESS * change[..., None]
     # The plane's noise is at least a typical witness's: its ring may be dimmer than its hole.
-    votes = counts[:, None, 1:].any(-1) + 1e-9
-    typical = np.exp((votes * np.log(noise[..., 1:] + 1e-30)).sum(-1) / votes.sum(-1))
+    is_witness = counts[:, None].any(-1) & (lags[:, None] != 0)
+    is_witness[~is_witness.any(-1), 0] = True
+    typical = np.nanmedian(np.where(is_witness, noise, np.nan), -1)
     noise[..., 0] = np.maximum(typical, noise[..., 0] * counts[:, :1].any(-1))
     steady = (variance.reshape(count, -1) - changing.sum(-1) - noise[..., 0]).clip(0)
     model += steady[..., None, None] + noise[..., None] * own

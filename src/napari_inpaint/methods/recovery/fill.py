@@ -12,6 +12,7 @@ from napari_inpaint.methods.base import Fill, Method, Problem, Run, Step, part_o
 from napari_inpaint.methods.kriging.simulate import Simulation
 from napari_inpaint.methods.recovery import (
     CHANNEL_RING,
+    LASTING_RING,
     NAME,
     RING,
     STAGES,
@@ -41,7 +42,8 @@ class Recovered(NamedTuple):
 def recover(problem: Problem, evidence: Evidence, amount: float) -> Recovered:
     """Fill what can be recovered, with `amount` of the real noise."""
     has_planes, ndim = bool(evidence.lags.any()), problem.image.ndim - 2
-    frames = Frames.around(problem, (RING if has_planes else CHANNEL_RING)[ndim])
+    rings = LASTING_RING if problem.is_lasting else RING if has_planes else CHANNEL_RING
+    frames = Frames.around(problem, rings[ndim])
     aligned = align(problem, evidence, frames) if has_planes else None
     zeros, nowhere = torch.zeros_like(problem.image), torch.zeros_like(problem.target)
     if aligned is None and not evidence.channel_indices:
@@ -58,10 +60,13 @@ def recover(problem: Problem, evidence: Evidence, amount: float) -> Recovered:
     lags = np.zeros((len(problem), 0), int) if aligned is None else aligned.lags
     is_believed = is_recovered(prediction, frames, lags.shape[1])
     where = frames.target & prediction.sets.at_pixels(is_believed[:, None])
+    shown = (
+        frames.target & prediction.sets.at_pixels(prediction.sets.is_seen.max(1)[:, None]) | where
+    )
     parts = complete(frames, members, aligned, prediction, amount)
     return Recovered(
         frames.pasted(where, nowhere),
-        Simulation(*(frames.pasted(part.where(where, 0), zeros) for part in parts)),
+        Simulation(*(frames.pasted(part.where(shown, 0), zeros) for part in parts)),
         accounts(
             prediction, frames, is_believed, evidence.indices[:, None] + lags, members.channels
         ),
@@ -102,7 +107,7 @@ class _Stages:
         self._kinds = {stage.name: stage.kind for stage in (*method.stages, *STAGES)}
         self._parts, self._where = recovered.parts, recovered.where
         self._values: dict[str, Tensor] = {}
-        self._produced = {stage.name for stage in STAGES if recovered.where.any()}
+        self._produced = {stage.name for stage in STAGES}
         usable = problem.usable.float()
         deviation = problem.exemplar - weighted_mean(problem.exemplar, usable)
         self._contrast = weighted_mean(deviation.square(), usable).sqrt()
@@ -133,6 +138,8 @@ class _Stages:
                 own = self._values.get(name, defaults[kind])
                 own = torch.where(own.isnan(), defaults[kind], own)
                 own = torch.where(self._where, recovered.get(name, defaults[kind]), own)
+                # Witnesses that cannot be believed may still show that something was there.
+                own = torch.maximum(own, spread) if kind == "spread" else own
                 steps.append(Step(1, name, own, supplementary=name not in self._produced))
         return steps
 

@@ -24,8 +24,6 @@ CAUTION = 0.01
 LEAST_GAIN, CHANCE_PIXELS = 0.01, 6
 """A step only follows noise if it takes less from the misfit than this share and so many pixels."""
 LONGEST_STEP = 1.5
-STEPS = (1, 2, 2)
-"""At full size, at half size, and at each smaller one."""
 DEFORMATION_GAIN = (0.15, 0.55)
 """Local motion is dropped where it explains less of the misfit than the first share, and is whole
 above the second. Between slices, things also appear and fade, which it would only smear."""
@@ -184,8 +182,11 @@ def _where_it_helps(level: Level, flow: Tensor) -> Tensor:
     return rigid + belief[:, :, None] * (flow - rigid)
 
 
-def follow(finest: Level, start: Tensor, halvings: int) -> Tensor:
-    """Return the flow in pixels, (batch, witnesses, axes, *cells), given a first one."""
+def follow(finest: Level, start: Tensor, halvings: int, steps: tuple[int, ...]) -> Tensor:
+    """Return the flow in pixels, (batch, witnesses, axes, *cells), given a first one.
+
+    It takes so many `steps` at each scale, from the finest. The last number is for all the rest.
+    """
     levels = [finest]
     for _ in range(halvings):
         levels.append(levels[-1].halved())
@@ -193,7 +194,7 @@ def follow(finest: Level, start: Tensor, halvings: int) -> Tensor:
     for depth, level in reversed(list(enumerate(levels))):
         flow = 2 * resized(flow, torch.Size(-(-n // CELL) for n in level.image.shape[2:]))
         is_outline = dilate(level.known, 1) & dilate(~level.known, 1)  # its slopes are not real
-        for _ in range(STEPS[min(depth, len(STEPS) - 1)]):
+        for _ in range(steps[min(depth, len(steps) - 1)]):
             template, misfit, valid = level.compared(flow)
             flow = flow + _correction(slopes_of(template), misfit, valid * ~is_outline)
     return _where_it_helps(finest, flow)

@@ -37,6 +37,8 @@ MOST_KEPT = 1.3
 """Where detail is strong, it may be restored to this many times what the weights leave of it."""
 MOST_PASSED = 0.85
 """The share of the error that may be the witnesses' own noise."""
+GUESSED_CHANGE = (0.6, 0.25, 0.05)
+"""The share of each band that is taken to change from one plane to the next, if none can tell."""
 MODELLED_RING = 0.1
 """The ring's weight in the stationary model, where the hole's is 1."""
 
@@ -102,7 +104,19 @@ def _modelled(bands: Tensor, seen: Tensor, weight: Tensor, lags: Array) -> Array
     squares = _products(own * bands, present[:, None, None])
     differences = squares + squares.mT - 2 * _products(own, others)
     variogram = differences / (2 * counts[:, None, None] + 1e-20)
-    variance = diagonal(squares).sum(-1) / (diagonal(counts).sum(-1)[:, None, None] + 1e-20)
+    members = diagonal(squares) / (diagonal(counts)[:, None, None] + 1e-20)
+    is_shown = diagonal(counts) > 0
+    is_shown[~is_shown.any(1), 0] = True
+    variance = np.array(
+        [np.median(own[..., shown], -1) for own, shown in zip(members, is_shown, strict=True)]
+    )
+    # With a single witness and no ring there is nothing to measure, and a guess must do.
+    is_alone = is_shown.sum(1) < 2
+    guess = variance[is_alone] * GUESSED_CHANGE * np.sqrt(np.abs(lags[is_alone, :1, None]).clip(1))
+    variogram[is_alone, ..., 0, 1], counts[is_alone, 0, 1] = (
+        np.minimum(guess, variance[is_alone]),
+        1,
+    )
     return stationary(variogram, counts, variance, np.pad(lags, ((0, 0), (1, 0))))
 
 
@@ -169,11 +183,16 @@ def _kept_locally(bands: Tensor, noise: Tensor, usual: Tensor) -> Tensor:
 
 
 def _scatter_among_planes(
-    bands: Tensor, members: Members, frames: Frames, lags: Array, level: Tensor
+    bands: Tensor, members: Members, frames: Frames, covariance: Array, lags: Array, level: Tensor
 ) -> scatter.Gains:
+    """Compare the planes, heeding those that are near, and that have no debris of their own."""
     planes, inside = slice(0, 1 + lags.shape[1]), _inside(frames)
-    distance = np.pad(np.abs(lags), ((0, 0), (1, 0))).clip(1)
-    votes = frames.by_crop(1 / distance**2) * members.seen[:, planes]
+    summed = covariance[..., planes, planes].sum((1, 2))
+    misfit = diagonal(summed)[:, 1:] + summed[:, :1, 0] - 2 * summed[:, 0, 1:]
+    misfit = np.where(lags != 0, misfit.clip(1e-20), 1e20)
+    trust = np.minimum(2 * misfit.min(1, keepdims=True) / misfit, 1) / np.abs(lags).clip(1)
+    trust = np.pad(trust, ((0, 0), (1, 0)), constant_values=1)
+    votes = frames.by_crop(trust**2) * members.seen[:, planes]
     usual = torch.lerp(inside / total(inside), members.weight / total(members.weight), RING_SHARE)
     return scatter.among_planes(bands[..., planes, :], votes, level, usual)
 
@@ -200,7 +219,7 @@ def predict(frames: Frames, members: Members, aligned: Aligned | None) -> Predic
         noise = left[:, :, 0] * gains.noise
         return Prediction(mean, left * gains.error, noise, inherited, spread, sets, systems)
 
-    gains = _scatter_among_planes(bands, members, frames, aligned.lags, mean)
+    gains = _scatter_among_planes(bands, members, frames, covariance, aligned.lags, mean)
     passed = sets.at_pixels(systems.passed_noise(aligned.lags.shape[1]))
     levels = passed * gains.error.clamp(max=1), sets.at_pixels(systems.unaided - systems.left)
     kept = _kept_locally(predicted, *levels)

@@ -111,7 +111,8 @@ def complete(
     if aligned is not None and frames.is_lost.any():
         stand_in, smoothed = _of_lost_planes(frames, members, aligned)
         example = torch.where(frames.by_crop(frames.is_lost[:, None]), stand_in / scale, residual)
-        noise, variance = noise + smoothed, variance + smoothed
+        missed = noise * (smoothed / (weighted_mean(noise, frames.judged) + 1e-12)).clamp(max=1)
+        noise, variance = noise + missed, variance + missed
     taper = (2 * blur((frames.judged > 0).float(), 1.5) - 1).clamp_min(0.02).square()
     field = _field_like(example, frames.judged * taper)
 
