@@ -44,7 +44,6 @@ def tutorial(folder):
     viewer.dims.set_current_step(0, 3)
     panel.subject.brush_size.setValue(36)
     user.drag(mask, (172, 100))
-    panel.fill.method.setCurrentText("texto")
     user.inpaint()
     user.click(panel.subject.tools["pan_zoom"])
     user.drag(mask, (172, 100))

@@ -22,6 +22,16 @@ WITNESSES_PER_CROP = 4
 """So many take about the memory that filling a crop does."""
 
 
+def _weight(job: Job) -> int:
+    """Return the pixels of a plain crop that would take as much memory as a job does."""
+    pixels = prod(job.shape)
+    if not job.witnesses:
+        return pixels
+    frame = prod((job.hole.stop - job.hole.start + 2 * recovery.RING[len(job.shape)]).tolist())
+    held = pixels * (1 + len(job.witnesses) // WITNESSES_PER_CROP)
+    return int(held + recovery.MOST_PLANES * min(frame, pixels))
+
+
 def batched(jobs: list[Job], recipe: Recipe) -> list[list[Job]]:
     """Group jobs that can be filled together, in an order in which each follows its guides."""
     alike, channels = defaultdict(list), recipe.layout.channels
@@ -38,8 +48,7 @@ def batched(jobs: list[Job], recipe: Recipe) -> list[list[Job]]:
             alike[*planes, *(job.start // BATCH_SIDE).tolist(), kind].append(job)
     batches = []
     for group in alike.values():
-        layers = 1 + max(len(job.witnesses) for job in group) // WITNESSES_PER_CROP
-        size = max(1, BATCH_VALUES // (layers * channels * prod(group[0].shape)))
+        size = max(1, BATCH_VALUES // (channels * max(map(_weight, group))))
         batches += [group[first : first + size] for first in range(0, len(group), size)]
     batches += [[job] for job in jobs if not (job.hole.thin or job.recovers)]
     return sorted(batches, key=lambda batch: batch[0].turn)
