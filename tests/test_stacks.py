@@ -13,6 +13,8 @@ from movies import DISC, SHAPE, correlation, drift, hidden_in, movie
 from scipy import ndimage as ndi
 
 from napari_inpaint import InpaintError, inpaint, inpaint_stages, methods_sentence
+from napari_inpaint.engine.plan import make_plan
+from napari_inpaint.engine.recipe import Settings
 from napari_inpaint.methods.recovery.covariance import kriging_weights, stationary
 from napari_inpaint.methods.recovery.search import correlations
 from napari_inpaint.samples import DRIFT, load_timelapse
@@ -97,6 +99,21 @@ def test_what_was_not_measured_is_no_evidence():
 def test_a_wrong_axis_is_named(shape, settings, message):
     with pytest.raises(InpaintError, match=message):
         inpaint(np.zeros(shape), np.eye(8), **settings)
+
+
+def test_dust_on_both_sides_of_a_long_gap_is_filled():
+    stack = np.tile(STACK[0, :24, :24], (150, 1, 1))
+    mask = np.ones(stack.shape, bool)
+    mask[[8, 75]] = ball((24, 24), (12, 12), 3)
+    (follower,) = (
+        job
+        for jobs in make_plan(stack, mask, None, Settings(along=0)).batches
+        for job in jobs
+        if job.guides
+    )
+    assert [key[0] for key in follower.guides] == [(75,)]
+    lazy = inpaint(da.from_array(stack, (1, -1, -1)), mask, along=0)
+    assert abs(lazy[8].compute()[mask[8]].mean() - stack[8][mask[8]].mean()) < 100
 
 
 def test_a_stack_with_nothing_left_is_refused():

@@ -71,10 +71,10 @@ class Plan:
 def _all_masked(plane: Plane, space: tuple[int, ...], grow: int) -> InpaintError:
     where = f"plane {plane}" if plane else "the image"
     ways = ", name the axis of time or depth as along (--along), or fill a volume with three axes"
-    volume = ways if plane else ""
+    ways = ways if plane else ""
     return InpaintError(
         f"The {'grown ' if grow else ''}mask covers all of {where} "
-        f"(shape {space}), so there is nothing to learn from: leave some pixels unmasked{volume}."
+        f"(shape {space}), so there is nothing to learn from: leave some pixels unmasked{ways}."
     )
 
 
@@ -159,9 +159,8 @@ def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
         source = _with_all_axes(check_mask(source, layout, "source"), len(layout.mask_shape))
     whole, masks = _marked_planes(mask, recipe)
     parts = {plane: split_channels(own, layout.channels) for plane, own in masks.items()}
-    lengths = whole.with_axis(
-        layout.channel_axis if len(whole.shape) < len(layout.shape) else None
-    ).shape
+    lacks_channels = len(whole.shape) < len(layout.shape)
+    lengths = whole.with_axis(layout.channel_axis if lacks_channels else None).shape
     shared = [axis for axis in layout.plane_axes if lengths[axis] == 1]
     damage = Damage(masks, layout.space, tuple(axis in shared for axis in layout.plane_axes))
     plan = Plan(recipe, image, whole, source is not None, {}, [], damage, missing, fill_value)

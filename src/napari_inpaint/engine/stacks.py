@@ -100,6 +100,7 @@ class _Column:
                 max((own - lag) // grid * grid, 0),
                 min(-((-own - lag) // grid) * grid, self.length - 1),
             ]
+        steps += self.nearest(1, 1, lambda index: True)  # should all of those be lost
         if not self.damage.is_shared(self.place):
             steps += self.nearest(2, FARTHEST, lambda index: not self.hidden(index).any())
         listed = dict.fromkeys([*ancestors(own, self.length), *steps])

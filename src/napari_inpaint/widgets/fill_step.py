@@ -140,9 +140,8 @@ class FillStep(QWidget):
             axes = stack_axes(viewer, document, self.scope.currentText())
             for axis in axes:
                 label = document.image.axis_labels[axis]
-                name = (
-                    f"axis {axis}" if label.removeprefix("axis ").lstrip("-").isdigit() else label
-                )
+                is_unnamed = label.removeprefix("axis ").lstrip("-").isdigit()
+                name = f"axis {axis}" if is_unnamed else label
                 titled.append(("neighbouring planes" + f" in {name}" * (len(axes) > 1), axis))
         chosen = self.along.chosen if self._draws_on_planes else None
         if self._draws_on_planes and chosen is None and titled:

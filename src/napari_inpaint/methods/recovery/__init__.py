@@ -1,10 +1,10 @@
 """Recover a hole from the planes and channels that saw it. A method fills what is left.
 
-It is co-kriging, in four steps that each have a module:
+It is co-kriging, in four steps:
 
-1. `search` finds each witness's shift, and chooses those that uncover the hole.
-2. `flow` follows local motion, to a fraction of a pixel.
-3. `fusion` predicts the hole from the aligned witnesses, with the weights of `covariance`.
+1. `align` finds each witness's shift (`shifts`, `search`), and follows local motion (`flow`).
+2. `members` brings the witnesses to the plane's brightness.
+3. `fusion` predicts the hole from them, with the weights of `covariance`.
 4. `residual` carries the rim's misfit inwards, and draws the noise that averaging removed.
 """
 

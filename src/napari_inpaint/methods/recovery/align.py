@@ -31,10 +31,10 @@ Array = NDArray[Any]
 SEARCHED_SIDE, MOST_HALVINGS = 128, 3
 """Shifts are searched for at a scale where a frame is at most this large."""
 WOBBLE_IN_HOLES = 0.5
+"""The share of a deformation's variance that a hole's ring does not tell."""
 STEPS = (1, 2, 2)
 """Of the flow: at full size, at half size, and at each smaller one."""
-QUICK_STEPS = (1, 2, 1)
-MOST_FOR_LASTING = 4
+QUICK_STEPS, MOST_FOR_LASTING = (1, 2, 1), 4
 """Damage that stays is in every plane, so each gets fewer steps and fewer witnesses."""
 
 
@@ -120,9 +120,8 @@ def _placed(flow: Tensor, shifts: Array, lags: Array, frames: Frames) -> tuple[T
     further, variance = place(positions, lags)
     is_far = 1 - (2 * blur(frames.known.float(), RING[len(frames.shape)] / 4)).clamp(max=1)
     wobble = resized(variance[:, None], frames.image.shape[2:])[:, 0]
-    return flow - further * is_lost, wobble * is_far * torch.where(
-        is_lost[:, 0], 1, WOBBLE_IN_HOLES
-    )
+    wobble = wobble * torch.where(is_lost[:, 0], 1, WOBBLE_IN_HOLES * is_far)
+    return flow - further * is_lost, wobble
 
 
 def align(problem: Problem, evidence: Evidence, frames: Frames) -> Aligned | None:

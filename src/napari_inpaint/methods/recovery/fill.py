@@ -15,7 +15,6 @@ from napari_inpaint.methods.recovery import (
     LASTING_RING,
     NAME,
     RING,
-    STAGES,
     Evidence,
     merged_accounts,
 )
@@ -25,7 +24,8 @@ from napari_inpaint.methods.recovery.frames import Frames
 from napari_inpaint.methods.recovery.fusion import predict
 from napari_inpaint.methods.recovery.members import members_of
 from napari_inpaint.methods.recovery.residual import complete
-from napari_inpaint.ops.filters import total, weighted_mean
+from napari_inpaint.methods.recovery.stages import Stages
+from napari_inpaint.ops.filters import total
 
 RECOVERY_SHARE = 0.5
 """Of the progress, where a method has something left to do."""
@@ -51,25 +51,22 @@ def recover(problem: Problem, evidence: Evidence, amount: float) -> Recovered:
         return Recovered(nowhere, Simulation(zeros, zeros, zeros), notes)
     members = members_of(evidence, frames, aligned)
     prediction = predict(frames, members, aligned)
-    if (
-        evidence.channel_indices
-    ):  # the first guess at the hole's inside blurred into the ring's bands
+    if evidence.channel_indices:
+        # The ring's bands are blurred with a guess at the hole, which is now a better one.
         guess = prediction.mean - members.trend
         members.values[:, 0] = torch.where(frames.known, members.values[:, 0], guess)
         prediction = predict(frames, members, aligned)
     lags = np.zeros((len(problem), 0), int) if aligned is None else aligned.lags
     is_believed = is_recovered(prediction, frames, lags.shape[1])
     where = frames.target & prediction.sets.at_pixels(is_believed[:, None])
-    shown = (
-        frames.target & prediction.sets.at_pixels(prediction.sets.is_seen.max(1)[:, None]) | where
-    )
+    is_seen = prediction.sets.at_pixels(prediction.sets.is_seen.max(1)[:, None])
+    shown = where | (frames.target & is_seen)
     parts = complete(frames, members, aligned, prediction, amount)
+    planes = evidence.indices[:, None] + lags
     return Recovered(
         frames.pasted(where, nowhere),
         Simulation(*(frames.pasted(part.where(shown, 0), zeros) for part in parts)),
-        accounts(
-            prediction, frames, is_believed, evidence.indices[:, None] + lags, members.channels
-        ),
+        accounts(prediction, frames, is_believed, planes, members.channels),
     )
 
 
@@ -100,50 +97,6 @@ def _what_is_left(
     ]
 
 
-class _Stages:
-    """A batch's stages, put together from recovery's and from those of a method's runs."""
-
-    def __init__(self, problem: Problem, method: Method, recovered: Recovered) -> None:
-        self._kinds = {stage.name: stage.kind for stage in (*method.stages, *STAGES)}
-        self._parts, self._where = recovered.parts, recovered.where
-        self._values: dict[str, Tensor] = {}
-        self._produced = {stage.name for stage in STAGES}
-        usable = problem.usable.float()
-        deviation = problem.exemplar - weighted_mean(problem.exemplar, usable)
-        self._contrast = weighted_mean(deviation.square(), usable).sqrt()
-
-    def keep(self, crops: list[int], step: Step) -> None:
-        """Keep a stage of a method's run on some crops."""
-        if step.values is None:
-            return
-        for name in (step.stage, "estimate") if step.stage == "kriging" else (step.stage,):
-            blank = torch.full_like(self._parts.estimate, torch.nan)
-            self._values.setdefault(name, blank)[crops] = step.values
-        if not step.supplementary:
-            self._produced.add(step.stage)
-
-    def steps(self, final: Tensor) -> list[Step]:
-        """Return every stage. A method that has no uncertainty gets the surroundings' contrast."""
-        estimate, innovation, spread = self._parts
-        recovered = {
-            "kriging": estimate,
-            "estimate": estimate,
-            "innovation": innovation,
-            "uncertainty": spread,
-        }
-        defaults = {"image": final, "difference": torch.zeros_like(final), "spread": self._contrast}
-        steps = []
-        for name, kind in self._kinds.items():
-            if name in self._values or name in recovered:
-                own = self._values.get(name, defaults[kind])
-                own = torch.where(own.isnan(), defaults[kind], own)
-                own = torch.where(self._where, recovered.get(name, defaults[kind]), own)
-                # Witnesses that cannot be believed may still show that something was there.
-                own = torch.maximum(own, spread) if kind == "spread" else own
-                steps.append(Step(1, name, own, supplementary=name not in self._produced))
-        return steps
-
-
 def _note(account: dict[str, Any], share: float, rest: Fill | None) -> dict[str, Any]:
     """Describe a hole, of which a `share` was recovered and the `rest` filled by a method."""
     if rest is None:
@@ -165,7 +118,9 @@ def fill(problem: Problem, evidence: Evidence, method: Method, options: Any) -> 
         recovered = recover(problem, evidence, amount)
     estimate, innovation, _ = recovered.parts
     values = torch.where(recovered.where, estimate + innovation, problem.image)
-    stages = _Stages(problem, method, recovered) if problem.wants_stages else None
+    stages = (
+        Stages(problem, method, recovered.where, recovered.parts) if problem.wants_stages else None
+    )
     left = _what_is_left(problem, recovered.where, values)
     rests: dict[int, Fill] = {}
 

@@ -59,9 +59,8 @@ class _Field(NamedTuple):
         least = (1 / (1 / self.power).mean(axes, keepdim=True)).clamp(max=1)
         smooth = (self.power - least).clamp_min(0)
         kernel = smooth / smooth.flatten(2)[..., 0].view_as(least).clamp_min(1e-6)
-        reached = trim(
-            self.filtered(known.float().expand_as(least * known), kernel), known.shape[2:]
-        )
+        weight = known.float().expand(-1, least.shape[1], *known.shape[2:])
+        reached = trim(self.filtered(weight, kernel), known.shape[2:])
         return 1 - (1 - least) * (2 * reached).clamp(0, 1).square()
 
 
@@ -96,14 +95,29 @@ def _of_lost_planes(frames: Frames, members: Members, aligned: Aligned) -> tuple
     return example, (before - after).clamp_min(0) * frames.by_crop(frames.is_lost[:, None])
 
 
+def _drawn(frames: Frames, field: _Field, example: Tensor, missed: Tensor, noise: Tensor) -> Tensor:
+    """Draw noise like an `example`, which vanishes at the rim and has a fine band of `noise`.
+
+    Of what is `missed` in the coarser bands, it gets no more than white noise would have. Random
+    blots in place of the structure that witnesses miss would look worse than leaving it out.
+    """
+    white = frames.noise.white(example.shape[1], field.shape)
+    if example.shape[1] > 1:
+        white = mix(_channel_mixer(example, frames.judged), white)
+    sample = trim(field.filtered(white, field.power.sqrt()), frames.shape)
+    axes = [axis + 1 for axis in space_axes(sample)]
+    sizes = bands_of(sample).square().mean(axes, keepdim=True)
+    shares = frames.by_crop(np.array(OF_WHITE_NOISE[len(frames.shape)])[None, None])
+    wanted = torch.minimum(missed, noise[:, :, None] * shares)
+    wanted[:, :, 0] = noise
+    bands = bands_of(sample - field.interpolated(sample, frames.known))
+    return (bands * (wanted / (sizes + 1e-12)).sqrt()).sum(2)
+
+
 def complete(
     frames: Frames, members: Members, aligned: Aligned | None, prediction: Prediction, amount: float
 ) -> Simulation:
-    """Return the best estimate, `amount` of its random complement, and its standard deviation.
-
-    Only noise is drawn: no band gets more than white noise would have beside the finest. Random
-    blots in place of the structure that witnesses miss would look worse than leaving it out.
-    """
+    """Return the best estimate, `amount` of its random complement, and its standard deviation."""
     variance, noise = OVERLAP * prediction.variance.sum(2), prediction.noise
     # Half-way to equal variances, since the gains are themselves uncertain.
     scale = (variance * weighted_mean(variance, frames.judged)).pow(0.25) + 1e-7
@@ -118,26 +132,14 @@ def complete(
 
     innovation = prediction.inherited
     if amount:
-        white = frames.noise.white(example.shape[1], field.shape)
-        if example.shape[1] > 1:
-            white = mix(_channel_mixer(example, frames.judged), white)
-        sample = trim(field.filtered(white, field.power.sqrt()), frames.shape)
-        bands = bands_of(sample - field.interpolated(sample, frames.known))
-        sizes = (
-            bands_of(sample).square().mean([axis + 1 for axis in space_axes(sample)], keepdim=True)
+        innovation = innovation + amount * _drawn(
+            frames, field, example, prediction.variance, noise
         )
-        shares = frames.by_crop(np.array(OF_WHITE_NOISE[len(frames.shape)])[None, None])
-        wanted = torch.minimum(prediction.variance, noise[:, :, None] * shares)
-        wanted[:, :, 0] = noise
-        innovation = innovation + amount * (bands * (wanted / (sizes + 1e-12)).sqrt()).sum(2)
     estimate = prediction.mean + scale * field.interpolated(residual, frames.known)
-    variance = (
-        variance * field.share_left(frames.known)
-        + (prediction.inherited_spread / MODEL_ERROR).square()
-    )
+    variance = variance * field.share_left(frames.known)
     if aligned is not None:
         variance += aligned.wobble * torch.stack(slopes_of(prediction.mean)).square().sum(0)
-    spread = MODEL_ERROR * variance.sqrt()
+    spread = (MODEL_ERROR**2 * variance + prediction.inherited_spread.square()).sqrt()
     if amount:  # an invented edge may end at the outline, but a recovered one must not be moved
         drawn = torch.where(frames.known, frames.image, estimate + innovation)
         easing = soften_outline(drawn, frames.target, frames.known) - drawn
