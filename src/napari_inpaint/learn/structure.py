@@ -1,0 +1,120 @@
+"""Train the structure network, on generated pictures and on six free photographs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from numpy.typing import NDArray
+from torch import Tensor
+
+from napari_inpaint.learn.drawings import between, drawing, holes
+from napari_inpaint.ops.structure import WIDEST, StructureNetwork
+
+Array = NDArray[Any]
+PHOTOGRAPHS = ("astronaut", "camera", "cat", "hubble_deep_field", "retina", "rocket")
+"""scikit-image's, all CC0 or in the public domain."""
+PHOTOGRAPHED_SHARE = 0.2
+CROP, BATCH = 64, 16
+POOL = 1000
+"""The drawings that are at hand. One is replaced at every other step."""
+RATE, WARM_UP, COOL_DOWN = 1.5e-3, 100, 0.6
+"""The rate rises over so many steps, and falls to zero over this last share of them."""
+MOMENTUM, DECAY = 0.95, 0.03
+SLOPE_WEIGHT, SPREAD_WEIGHT = 0.5, 0.05
+NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
+
+
+def _photographs() -> list[Array]:
+    """Return each channel of each photograph, at three sizes."""
+    from skimage import data, transform
+
+    images = [np.atleast_3d(getattr(data, name)()).astype(np.float32) / 255 for name in PHOTOGRAPHS]
+    return [
+        transform.rescale(image[..., channel % image.shape[2]], zoom, anti_aliasing=zoom < 1)
+        for image in images
+        for channel, zoom in enumerate((0.35, 0.6, 1.0))
+    ]
+
+
+def example(rng: Generator, picture: Array, is_generated: bool) -> Array:
+    """Return a crop as it is seen, the same without noise, and its known pixels."""
+    top, left = (rng.integers(0, length - CROP + 1) for length in picture.shape)
+    clean = picture[top : top + CROP, left : left + CROP] * rng.choice([-1, 1])
+    noise = rng.standard_normal(clean.shape, np.float32) * between(rng, 0.01, 0.5) * is_generated
+    if is_generated and rng.random() < 0.4:  # as photons have, or their negative
+        noise *= np.sqrt(0.2 + np.abs(clean - rng.choice([clean.min(), clean.max()])) / 2)
+    known = ~holes(rng, CROP, WIDEST)
+    seen = clean + noise
+    # A calm crop stays calm, since the network is given pictures whose contrast lies elsewhere.
+    contrast = max(float(np.hypot(seen[known].std(), seen.std())) / 2**0.5, 0.15 * picture.std())
+    gain, level = between(rng, 0.5, 1.6) / contrast, rng.normal(0, 0.5)
+    stack = np.array([(a - seen[known].mean()) * gain + level for a in (seen, clean)] + [known])
+    stack = np.rot90(stack, int(rng.integers(4)), (1, 2))
+    return np.asarray(stack[:, :: rng.choice([-1, 1])], np.float32)
+
+
+def losses(network: StructureNetwork, examples: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the L1 error of values and slopes in the holes, and Laplace's likelihood of it."""
+    seen, clean, known = examples.split(1, 1)
+    hole = 1 - known
+    median, log_spread = network(seen * known, known > 0)
+    error = (median - clean) * hole
+    slopes = sum(error.diff(dim=axis).abs().sum() for axis in (2, 3))
+    surprise = (median.detach() - seen).abs() * (-log_spread).exp() + log_spread
+    return (error.abs().sum() + SLOPE_WEIGHT * slopes) / hole.sum(), (
+        surprise * hole
+    ).sum() / hole.sum()
+
+
+def _orthogonalised(gradient: Tensor) -> Tensor:
+    """Bring a layer's singular values near 1, as Muon does (Jordan et al., 2024)."""
+    matrix = gradient.flatten(1)
+    is_tall = len(matrix) > matrix.shape[1]
+    matrix = (matrix.T if is_tall else matrix) / (matrix.norm() + 1e-12)
+    linear, cubic, quintic = NEWTON_SCHULZ
+    for _ in range(4):
+        gram = matrix @ matrix.T
+        matrix = linear * matrix + (cubic * gram + quintic * gram @ gram) @ matrix
+    step: Tensor = 0.2 * max(matrix.shape) ** 0.5 * (matrix.T if is_tall else matrix)  # as Adam's
+    return step.reshape(gradient.shape)
+
+
+def new_network(seed: int) -> StructureNetwork:
+    """Return a network that leaves the membrane as it is."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        network = StructureNetwork()
+    for weight in network.last.parameters():
+        torch.nn.init.zeros_(weight)
+    return network
+
+
+def train(network: StructureNetwork, steps: int, seed: int, rate: float = RATE) -> Iterator[float]:
+    """Train a network on the CPU, yielding each step's error. It must not run under a window."""
+    rng, photographs = np.random.default_rng(seed), _photographs()
+    pool = [drawing(rng) for _ in range(min(POOL, BATCH * steps))]
+    outer = {network.last.weight, next(network.parameters())}
+    inner = [weight for weight in network.parameters() if weight.ndim > 1 and weight not in outer]
+    momenta = {weight: torch.zeros_like(weight) for weight in inner}
+    adam = torch.optim.Adam([weight for weight in network.parameters() if weight not in momenta])
+    for step in range(steps):
+        if step % 2:
+            pool[step // 2 % len(pool)] = drawing(rng)
+        sources = [photographs if rng.random() < PHOTOGRAPHED_SHARE else pool for _ in range(BATCH)]
+        batch = [example(rng, own[rng.integers(len(own))], own is pool) for own in sources]
+        error, surprise = losses(network, torch.from_numpy(np.array(batch)))
+        network.zero_grad()
+        torch.autograd.backward(error + SPREAD_WEIGHT * surprise)
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
+        now = rate * min((step + 1) / WARM_UP, 1, (1 - step / steps) / COOL_DOWN)
+        adam.param_groups[0]["lr"] = now
+        adam.step()
+        with torch.no_grad():
+            for weight, momentum in momenta.items():
+                assert weight.grad is not None
+                momentum.lerp_(weight.grad, 1 - MOMENTUM)
+                direction = _orthogonalised(weight.grad.lerp(momentum, MOMENTUM))
+                weight.mul_(1 - now * DECAY).sub_(direction, alpha=now)
+        yield error.item()
