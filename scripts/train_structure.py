@@ -1,6 +1,7 @@
 """Train the structure network. A step takes about a quarter of a second on two cores."""
 
 import argparse
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +19,17 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rate", type=float, default=RATE)
     parser.add_argument("--start", type=Path, help="weights to go on from")
+    parser.add_argument("--stop", type=int, help="end at this step, part way through the schedule")
     given = parser.parse_args()
     torch.set_flush_denormal(True)
     cpu = torch.device("cpu")
     network = read_network(given.start, cpu) if given.start else new_network(given.seed)
     errors = []
-    for step, error in enumerate(train(network, given.steps, given.seed, given.rate), 1):
+    last = given.stop or given.steps
+    for step, error in enumerate(
+        islice(train(network, given.steps, given.seed, given.rate), last), 1
+    ):
         errors.append(error)
-        if step % REPORT_STEPS == 0 or step == given.steps:
+        if step % REPORT_STEPS == 0 or step == last:
             save_network(network, given.output)
             print(f"step {step}: error {np.mean(errors[-REPORT_STEPS:]):.4f}", flush=True)

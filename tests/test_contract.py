@@ -288,7 +288,8 @@ def test_stages_progress_and_record(fill, settings):
     assert (fractions[0], fractions[-1]) == (0, 1)
     declared = {stage.name: stage.kind for stage in METHODS[settings["method"]].stages}
     used = {hole["method"] for hole in result.record["holes"]}
-    assert set(result.stages) == {stage.name for name in used for stage in METHODS[name].stages}
+    promised = {stage.name for name in used for stage in METHODS[name].stages}
+    assert set(result.stages) == promised | ({"estimate", "uncertainty"} & set(declared))
     assert {event.stage for event in events if event.data is not None} == set(result.stages)
     for name, stage in result.stages.items():
         values = np.asarray(stage)

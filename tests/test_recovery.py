@@ -297,7 +297,8 @@ def test_a_channel_is_no_evidence_where_it_is_damaged_too():
 def test_unrelated_channels_leave_the_fill_to_the_method():
     cube = np.array([gaussian_field(SHAPE, 2.0, seed) for seed in range(4)])
     hole = recovered(cube, hidden_in(cube, 1), along=None, channel_axis=0).record["holes"][0]
-    assert (hole["method"], hole["recovery"]["channels"]) == ("kriging", [])
+    (alone,) = recovered(cube[1], hidden_in(cube, 1)[1], along=None).record["holes"]
+    assert (hole["method"], hole["recovery"]["channels"]) == (alone["method"], [])
 
 
 def test_dust_on_one_channel_of_a_still_movie_is_told_by_another():

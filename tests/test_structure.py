@@ -7,8 +7,9 @@ from fields import box, gaussian_field
 
 from napari_inpaint.learn.drawings import KINDS, holes
 from napari_inpaint.learn.structure import new_network, train
+from napari_inpaint.methods.structure.guess import guess
 from napari_inpaint.ops.membrane import membrane
-from napari_inpaint.ops.structure import read_network, save_network
+from napari_inpaint.ops.structure import WEIGHTS, read_network, save_network
 
 CPU, SHAPE = torch.device("cpu"), (67, 74)
 IMAGE = torch.tensor(gaussian_field(SHAPE), dtype=torch.float32)[None, None]
@@ -53,3 +54,33 @@ def test_training_is_seeded_and_its_file_reads_back(tmp_path):
     read = read_network(tmp_path / "weights.npz", CPU).state_dict()
     assert all(torch.allclose(read[n], v, atol=1e-3) for n, v in first.state_dict().items())
     assert (tmp_path / "weights.npz").stat().st_size < 2_000_000
+
+
+def test_the_shipped_weights_are_small_plain_arrays():
+    assert WEIGHTS.stat().st_size < 2_000_000
+    with np.load(WEIGHTS, allow_pickle=False) as arrays:
+        assert all(np.isfinite(arrays[name]).all() for name in arrays)
+
+
+def guessed(channels, hole):
+    image = torch.tensor(channels * ~hole, dtype=torch.float32)[None]
+    return [answer[0].numpy() for answer in guess(image, torch.tensor(~hole)[None, None])]
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.3, -0.6])
+def test_it_continues_an_edge_far_better_than_a_membrane(angle):
+    rows, columns = np.indices(SHAPE)
+    edge = np.tanh((rows - 33) * np.cos(angle) - (columns - 37) * np.sin(angle))
+    hole = ~KNOWN[0, 0].numpy()
+    smooth = membrane(torch.tensor(edge)[None, None], KNOWN.double())[0, 0].numpy()
+    estimate, variance = (answer[0] for answer in guessed(edge[None], hole))
+    assert np.abs(estimate - edge)[hole].mean() < 0.25 * np.abs(smooth - edge)[hole].mean()
+    assert variance[hole & (np.abs(edge) < 0.5)].mean() > 3 * np.median(variance[hole])
+
+
+def test_channels_that_repeat_one_picture_get_one_guess():
+    picture, hole = IMAGE[0].numpy(), ~KNOWN[0, 0].numpy()
+    gains = np.linspace(0.5, 3, 9)[:, None, None]
+    alone, together = guessed(picture, hole)[0], guessed(gains * picture + 7, hole)[0]
+    assert np.abs((together - 7) / gains - alone)[:, hole].mean() < 0.1
+    assert np.ptp((together - 7) / gains, axis=0)[hole].max() < 0.01

@@ -8,7 +8,7 @@ from scipy.signal import correlate
 from skimage import data
 
 from napari_inpaint import InpaintError, inpaint, inpaint_stages, metrics
-from napari_inpaint.ops.transport import solve_potentials
+from napari_inpaint.ops.transport import raise_prices, solve_potentials
 
 
 def clouds(points, targets):
@@ -34,12 +34,22 @@ def test_psi_moves_the_histogram_to_the_targets():
     assert misplaced(assigned(cost, shares)) < 0.03
 
 
-@pytest.mark.parametrize(("slots", "at_most"), [(30, False), (60, True)])
-def test_transport_agrees_with_an_exact_solver(slots, at_most):
+def exactly_assigned(cost, slots):
+    return linear_sum_assignment(cost.repeat(slots, 1))[1] // slots
+
+
+def test_transport_agrees_with_an_exact_solver():
     cost = clouds(240, 8)
-    exact = linear_sum_assignment(cost.repeat(slots, 1))[1] // slots
-    ours = assigned(cost, np.full(8, slots / 240), at_most=at_most, stages=14, steps=60)
-    assert (ours == exact).mean() > 0.96
+    exact = exactly_assigned(cost, 30)
+    assert (assigned(cost, np.full(8, 30 / 240), stages=14, steps=60) == exact).mean() > 0.96
+    assert (cost.argmin(1) == exact).mean() < 0.85
+
+
+def test_prices_agree_with_an_exact_solver_of_bounded_transport():
+    cost = clouds(240, 8)
+    exact = exactly_assigned(cost, 60)
+    prices = raise_prices(torch.tensor(cost.T), torch.zeros(8, 1), 60 / 240, steps=60)
+    assert ((cost + prices.numpy().T).argmin(1) == exact).mean() > 0.96
     assert (cost.argmin(1) == exact).mean() < 0.85
 
 
@@ -113,16 +123,3 @@ def test_texto_names_another_method_when_it_has_nothing_to_copy():
     for preset in ("default", "paper"):
         with pytest.raises(InpaintError, match="kriging"):
             inpaint(gaussian_field(mask.shape), mask, "texto", preset=preset)
-
-
-def test_auto_decides_for_each_hole_and_records_it():
-    noise = np.random.default_rng(0).normal(120, 10, (512, 400))
-    image = np.hstack([data.brick(), noise])
-    wall, plain, speck = (
-        ball(image.shape, *b) for b in [((250, 250), 30), ((250, 720), 30), ((40, 40), 3)]
-    )
-    result = inpaint_stages(image, wall | plain | speck)
-    assert [hole["method"] for hole in result.record["holes"]] == ["kriging", "texto", "kriging"]
-    assert list(result.stages) == ["kriging", "innovation", "uncertainty", "coarse", "fine"]
-    assert result.stages["uncertainty"][wall].min() > 0
-    assert list(inpaint_stages(image, wall).stages) == ["kriging", "coarse", "fine"]

@@ -138,8 +138,7 @@ class Batch:
             seed, nodata = self.recipe.seed, self.recipe.nodata
             estimate = None if expected is None else expected[number][1]
             values, decided = possible_values(crop, inside, estimate, fill.noise, seed, nodata)
-            notes = {"method": fill.method, **decided, **fill.notes}
-            notes |= fill.notes_by_crop[number] if fill.notes_by_crop else {}
+            notes = {"method": fill.method, **decided, **fill.notes_on(number)}
             results.append(
                 Filled(
                     crop.job,

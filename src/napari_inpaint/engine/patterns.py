@@ -72,6 +72,8 @@ def split_patterns(mask: SparseMask, repeats: int) -> tuple[list[Hole], SparseMa
         heights = widths = np.zeros(mask.count, int)
     is_loose, is_speck = (heights == 0) & (widths == 0), np.zeros(mask.count, bool)
     is_speck[is_loose] = _are_specks(mask.points[:, is_loose], mask.shape[1])
+    if is_loose.all() and is_speck.sum() < LEAST_SPECKS:
+        return [], mask
     # Where a band runs through other damage, it has no rim of its own.
     is_free = ~_is_beside(mask.points, mask.points[:, is_loose & ~is_speck])
     in_rows = is_free & (heights > 0) & (widths <= WIDEST_CROSSING)

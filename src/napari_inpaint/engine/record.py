@@ -11,7 +11,7 @@ from napari_inpaint.engine.recipe import Recipe, Settings
 from napari_inpaint.engine.result import Filled
 from napari_inpaint.engine.sparse import SparseMask
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods import find_method, recovery
+from napari_inpaint.methods import find_method, recovery, structure
 
 VERSION = version("napari-inpaint")
 RECORD_FORMAT = 1
@@ -136,7 +136,8 @@ def make_record(
 
 
 def _citation(name: str) -> str:
-    return recovery.CITATION if name == recovery.NAME else find_method(name).citation
+    unlisted = {recovery.NAME: recovery.CITATION, structure.NAME: structure.CITATION}
+    return unlisted[name] if name in unlisted else find_method(name).citation
 
 
 def methods_sentence(record: Mapping[str, Any]) -> str:

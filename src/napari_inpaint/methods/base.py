@@ -80,6 +80,11 @@ class Fill:
     notes_by_crop: Sequence[Mapping[str, Any]] = ()
     """Further notes, where the crops of a batch were not all filled alike."""
 
+    def notes_on(self, crop: int) -> dict[str, Any]:
+        """Return the method and all notes for one crop of the batch."""
+        own = self.notes_by_crop[crop] if self.notes_by_crop else {}
+        return {"method": self.method, **self.notes, **own}
+
 
 Run: TypeAlias = Generator[Step, None, Fill]
 

@@ -84,6 +84,10 @@ class Frame:
         """Return the same box at a finer level."""
         return Frame(self.start * factor, self.stop * factor).widened(0, within)
 
+    def within(self, other: "Frame") -> "Frame":
+        """Return the part of this box that lies in another."""
+        return Frame(np.maximum(self.start, other.start), np.minimum(self.stop, other.stop))
+
     def relative_to(self, outer: "Frame") -> "Frame":
         """Return this box as part of an outer one."""
         return Frame(self.start - outer.start, self.stop - outer.start)

@@ -12,6 +12,21 @@ from napari_inpaint.methods.scales import Frame
 Synthesis = Generator[Step, None, Tensor]
 
 
+def cells_of(target: Tensor, side: int) -> list[Frame]:
+    """Divide a hole among boxes of up to `side` across."""
+    cells = list(Frame.around(target, 0).cells(side))
+    return cells if len(cells) == 1 else [cell for cell in cells if cell.cut(target).any()]
+
+
+def section_of(problem: Problem, cell: Frame, margin: int) -> tuple[Frame, Problem]:
+    """Return the surroundings of a cell, and in them the problem of filling that cell alone."""
+    frame = cell.widened(margin, problem.image)
+    section = frame.crop(problem)
+    nothing = torch.zeros_like(section.target)
+    target = cell.relative_to(frame).pasted(cell.cut(problem.target), nothing)
+    return frame, replace(section, target=target)
+
+
 def by_sections(
     problem: Problem, side: int, margin: int, work: Callable[[Problem], Synthesis]
 ) -> Synthesis:
@@ -19,22 +34,17 @@ def by_sections(
 
     A finished section is known to the next, which continues it but never learns from it.
     """
-    whole = Frame.around(problem.target, 0)
-    cells = [cell for cell in whole.cells(side) if cell.cut(problem.target).any()]
+    cells = cells_of(problem.target, side)
     if len(cells) == 1:
         return (yield from work(problem))
     image, known = problem.image.clone(), problem.known.clone()
     current = replace(problem, image=image, known=known)
     stages: dict[str, Tensor] = {}
     for number, cell in enumerate(cells):
-        frame = cell.widened(margin, image)
-        section = frame.crop(current)
-        target = cell.relative_to(frame).pasted(
-            cell.cut(problem.target), torch.zeros_like(section.target)
-        )
+        frame, section = section_of(current, cell, margin)
 
         def widen(
-            step: Step, number: int = number, frame: Frame = frame, own: Tensor = target
+            step: Step, number: int = number, frame: Frame = frame, own: Tensor = section.target
         ) -> Step:
             fraction = part_of(number, len(cells), step.fraction)
             if step.values is None:
@@ -47,7 +57,7 @@ def by_sections(
                 fraction, step.stage, stages[step.stage] if number == len(cells) - 1 else None
             )
 
-        filled = yield from relay(work(replace(section, target=target)), widen)
-        section.image.copy_(torch.where(target, filled, section.image))
-        section.known.logical_or_(target)
+        filled = yield from relay(work(section), widen)
+        section.image.copy_(torch.where(section.target, filled, section.image))
+        section.known.logical_or_(section.target)
     return image

@@ -1,9 +1,11 @@
 """Split images by scale. Noise, motion and illumination each rule another band."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
-from napari_inpaint.ops.filters import blur
+from napari_inpaint.ops.filters import smoothed
 
 EDGES = (1.0, 3.0)
 """The widths of the Gaussians that part the fine, the middle and the coarse band."""
@@ -13,12 +15,11 @@ OVERLAP = 1.3
 """The variance of a sum of bands over the sum of their variances."""
 
 
-def bands_of(images: Tensor) -> Tensor:
+def bands_of(images: Tensor, edges: Sequence[float] = EDGES) -> Tensor:
     """Turn (batch, channels, *space) into (batch, channels, bands, *space), which add up to it."""
-    ones = images.new_ones(1, 1, *images.shape[2:])
     bands = []
-    for sigma in EDGES:
-        smooth = blur(images, sigma).div_(blur(ones, sigma))
+    for sigma in edges:
+        smooth = smoothed(images, sigma)
         bands.append(images - smooth)
         images = smooth
     return torch.stack([*bands, images], 2)

@@ -1,14 +1,13 @@
 """Make a fill blend into its surroundings."""
 
-from collections.abc import Iterator, Sequence
-from math import log2, pi
+from collections.abc import Sequence
+from math import pi
 
 import torch
 from torch import Tensor
 
 from napari_inpaint.ops.filters import (
     along,
-    blur,
     both_ends,
     fast_shape,
     local_mean,
@@ -16,7 +15,12 @@ from napari_inpaint.ops.filters import (
     squared_norm,
 )
 from napari_inpaint.ops.membrane import membrane
-from napari_inpaint.ops.pyramid import enlarge, halve, trim
+from napari_inpaint.ops.pyramid import trim
+
+LARGEST_STEP = 2.2
+"""Across a hole's outline, over the usual step beside it."""
+SLOPE = (1.0, 0.67, 0.33)
+"""The share of a larger step's excess that is taken up by each pixel inwards."""
 
 
 def laplacian_gain(shape: Sequence[int], like: Tensor) -> Tensor:
@@ -42,15 +46,20 @@ def heal(
         before, after = both_ends(divergence, axis)
         before += jump
         after -= jump
-    shape = fast_shape([n + min(n // 2, round(2 * reach)) for n in collage.shape[2:]])
-    spectrum = torch.fft.rfftn(divergence, shape) / (laplacian_gain(shape, collage) + reach**-2)
-    correction = trim(torch.fft.irfftn(spectrum, shape), collage.shape[2:])
-    return collage + vanishing(correction, known)
+    return collage + healing(divergence, known, reach)
+
+
+def healing(divergence: Tensor, known: Tensor, reach: float) -> Tensor:
+    """Return the change that removes jumps, given at each pixel the sum of those away from it."""
+    space = divergence.shape[2:]
+    shape = fast_shape([n + min(n // 2, round(2 * reach)) for n in space])
+    spectrum = torch.fft.rfftn(divergence, shape) / (laplacian_gain(shape, divergence) + reach**-2)
+    return vanishing(trim(torch.fft.irfftn(spectrum, shape), space), known)
 
 
 def vanishing(change: Tensor, known: Tensor) -> Tensor:
     """Smoothly take a change to zero on the known pixels."""
-    return change - membrane(change, known.float(), sweeps=6)
+    return change - membrane(change, known.float(), sweeps=4)
 
 
 def soften_outline(image: Tensor, hole: Tensor, known: Tensor) -> Tensor:
@@ -60,64 +69,13 @@ def soften_outline(image: Tensor, hole: Tensor, known: Tensor) -> Tensor:
         step = image.diff(dim=axis)
         size = squared_norm(step).sqrt()
         usual = local_mean(size, torch.logical_and(*both_ends(known, axis)).float(), 2.0)
-        excess = step * (1 - 2.2 * usual / size.clamp_min(1e-9)).clamp_min(0)
-        for inner, sign in ((0, 1), (1, -1)):
-            change = torch.zeros_like(image)
-            crossing = both_ends(hole, axis)[inner] & both_ends(known, axis)[1 - inner]
-            both_ends(change, axis)[inner].copy_(sign * excess * crossing)
-            for share in (1, 0.67, 0.33):
-                image += share * change
-                change = change.roll(-sign, axis) * hole
-                change.select(axis, -1 if sign > 0 else 0).zero_()
+        excess = step * (1 - LARGEST_STEP * usual / size.clamp_min(1e-9)).clamp_min(0)
+        inward = hole.to(step.dtype).diff(dim=axis) * torch.logical_or(*both_ends(known, axis))
+        leaving, entering = excess * (inward < 0), excess * (inward > 0)
+        for depth, share in enumerate(SLOPE[: step.shape[axis]]):
+            length = step.shape[axis] - depth
+            before, in_before = (a.narrow(axis, 0, length) for a in (image, hole))
+            before.addcmul_(leaving.narrow(axis, depth, length), in_before, value=share)
+            after, in_after = (a.narrow(axis, depth + 1, length) for a in (image, hole))
+            after.addcmul_(entering.narrow(axis, 0, length), in_after, value=-share)
     return image
-
-
-def _octaves(image: Tensor, present: Tensor) -> Iterator[Tensor]:
-    for sigma in (0.8, 1.6, 3.2, 6.4):
-        smooth = local_mean(image, present.float(), sigma)
-        yield image - smooth
-        image = smooth
-
-
-def match_contrast(
-    image: Tensor,
-    hole: Tensor,
-    known: Tensor,
-    model: Tensor,
-    width: float,
-    counterpart: tuple[Tensor, Tensor] | None = None,
-) -> Tensor:
-    """Move the contrast of each fine octave in the hole towards that of `model` pixels nearby.
-
-    The hole's own contrast is judged from the hole, or from a `counterpart`: an image of what
-    surrounded the fill where it came from, and its mask. That compares like with like.
-    """
-    halvings = max(0, int(log2(width / 16)))  # the gains are smooth, so a coarse grid will do
-    sigma = width / 4 / 2**halvings
-
-    def pooled(values: Tensor) -> Tensor:
-        for _ in range(halvings):
-            values = halve(values)
-        return values
-
-    nearness = blur(pooled(hole.float()), (0.8 if counterpart is None else 0.4) * sigma)
-
-    def contrast(band: Tensor, where: Tensor, weight: Tensor | float) -> Tensor:
-        share = pooled(where.float())
-        size = pooled(squared_norm(band).sqrt() * where) / share.clamp_min(1e-6)
-        return local_mean(size, share * weight, sigma)
-
-    model = model if counterpart is None else model & counterpart[1]
-    if not (nearness * pooled(model.float())).any():
-        return image
-    change, others = (
-        torch.zeros_like(image),
-        None if counterpart is None else _octaves(*counterpart),
-    )
-    for band in _octaves(image, hole | known):
-        found = (
-            contrast(band, hole, 1) if others is None else contrast(next(others), model, nearness)
-        )
-        ratio = (contrast(band, model, nearness) / found.clamp_min(1e-9)).clamp(0.6, 1.6)
-        change += band * enlarge(ratio**0.6 - 1, image.shape[2:], 2**halvings)
-    return image + vanishing(change, known)

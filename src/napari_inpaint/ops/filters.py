@@ -4,14 +4,20 @@ from collections.abc import Sequence
 from functools import lru_cache
 from math import ceil, pi, sqrt
 
+import numpy as np
 import torch
 import torch.nn.functional as F
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import next_fast_len
 from torch import Tensor
+
+from napari_inpaint.ops.devices import to_numpy, to_tensor
 
 BLUR_RADIUS = 4.0
 # A matrix product is the quickest way to filter an axis. Long axes are done in blocks this long.
 BLUR_BLOCK = 96
+FEW_VALUES = 1 << 16
+"""Up to this size, a call costs more than a copy."""
 
 
 def space_axes(image: Tensor) -> tuple[int, ...]:
@@ -41,10 +47,21 @@ def mix(matrix: Tensor, image: Tensor) -> Tensor:
     return torch.unflatten(matrix @ image.flatten(2), 2, image.shape[2:])
 
 
+def principal_axes(values: Tensor, weight: Tensor) -> Tensor:
+    """Return the axes of centred channels as columns, (batch, channels, axes), the longest last."""
+    if values.shape[1] == 1:
+        return values.new_ones(len(values), 1, 1)
+    scatter = (values * weight).flatten(2) @ values.flatten(2).mT
+    basis: Tensor = torch.linalg.eigh(scatter.cpu()).eigenvectors  # MPS has no eigh
+    return basis.to(values.device)
+
+
 def bounds_of(mask: Tensor) -> tuple[list[int], list[int]]:
     """Return the first corner of the box around a mask's pixels, and one past its last."""
-    lines = [mask.movedim(axis, 0).flatten(1).any(1).nonzero() for axis in space_axes(mask)]
-    return [int(line[0]) for line in lines], [int(line[-1]) + 1 for line in lines]
+    lines = [mask.any([*range(axis), *range(axis + 1, mask.ndim)]) for axis in space_axes(mask)]
+    fetched = np.split(to_numpy(torch.cat(lines)), np.cumsum(mask.shape[2:-1]))
+    found = [np.flatnonzero(line) for line in fetched]
+    return [int(line[0]) for line in found], [int(line[-1]) + 1 for line in found]
 
 
 def extent_of(mask: Tensor) -> list[int]:
@@ -76,15 +93,14 @@ def apply_matrix(image: Tensor, matrix: Tensor, axis: int) -> Tensor:
     return (matrix @ image.flatten(axis + 1)).view(shape)
 
 
-@lru_cache(maxsize=64)
-def _gaussian_matrix(
-    rows: int, columns: int, offset: int, sigma: float, device: torch.device
-) -> Tensor:
+@lru_cache(maxsize=128)
+def _gaussian_matrix(size: int, sigma: float, device: torch.device) -> Tensor:
+    """Return a Toeplitz matrix. Its parts serve every shorter axis."""
+    gap = np.abs(np.arange(1 - size, size)) / sigma
+    bell = np.exp(-0.5 * gap**2) * (gap <= BLUR_RADIUS) / (sigma * sqrt(2 * pi))
+    matrix = sliding_window_view(bell.astype(np.float32), size)[::-1].copy()
     with torch.inference_mode(False):  # it is kept, and may later be differentiated through
-        steps = torch.arange(columns, dtype=torch.float32, device=device)
-        gap = (steps[:rows, None] + offset - steps).abs_().div_(sigma)
-        bell = gap.clamp(max=BLUR_RADIUS).square_().mul_(-0.5).exp_().mul_(gap <= BLUR_RADIUS)
-        return bell.div_(sigma * sqrt(2 * pi))
+        return to_tensor(matrix, device)
 
 
 def blur(image: Tensor, sigma: float) -> Tensor:
@@ -94,11 +110,10 @@ def blur(image: Tensor, sigma: float) -> Tensor:
     for axis in space_axes(image):
         length = image.shape[axis]
         if length <= 3 * span:
-            image = apply_matrix(
-                image, _gaussian_matrix(length, length, 0, sigma, image.device), axis
-            )
+            matrix = _gaussian_matrix(length + -length % BLUR_BLOCK, sigma, image.device)
+            image = apply_matrix(image, matrix[:length, :length], axis)
             continue
-        matrix = _gaussian_matrix(BLUR_BLOCK, span, radius, sigma, image.device)
+        matrix = _gaussian_matrix(span, sigma, image.device)[radius:-radius]
         blocks = []
         for start in range(0, length, BLUR_BLOCK):
             first, last = max(start - radius, 0), min(start - radius + span, length)
@@ -108,11 +123,22 @@ def blur(image: Tensor, sigma: float) -> Tensor:
     return image
 
 
+def smoothed(image: Tensor, sigma: float) -> Tensor:
+    """Convolve with a Gaussian that is cut off at the image's edge, and scaled to make up."""
+    return blur(image, sigma).div_(blur(image.new_ones(1, 1, *image.shape[2:]), sigma))
+
+
 def local_mean(image: Tensor, weight: Tensor, sigma: float) -> Tensor:
     """Average in Gaussian windows, tending to the overall mean where there is no weight."""
     floor = 1e-4
-    fallback = floor * weighted_mean(image, weight)
-    return (blur(image * weight, sigma) + fallback) / (blur(weight, sigma) + floor)
+    weighted = image * weight
+    if image.numel() <= FEW_VALUES and weight.shape == (len(image), 1, *image.shape[2:]):
+        both = torch.cat([weighted, weight], 1)
+        sums = total(both)
+        both = blur(both, sigma).addcdiv_(sums, sums[:, -1:].clamp_min(1e-20), value=floor)
+        return both[:, :-1] / both[:, -1:].clamp_min(floor)
+    overall = total(weighted) / total(weight).clamp_min(1e-20)
+    return blur(weighted, sigma).add_(overall, alpha=floor) / blur(weight, sigma).add_(floor)
 
 
 def dilate(mask: Tensor, radius: int) -> Tensor:
@@ -132,9 +158,20 @@ def dilate(mask: Tensor, radius: int) -> Tensor:
     return mask
 
 
+@lru_cache(maxsize=256)
+def _neighbour_matrix(length: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    rows = np.eye(length, dtype=np.float32)[np.arange(-1, length + 1).clip(0, length - 1)]
+    with torch.inference_mode(False):
+        return to_tensor(rows[:-2] + rows[2:], device).to(dtype)
+
+
 def neighbour_sum(image: Tensor) -> Tensor:
     """Sum each pixel's neighbours along the axes. At an edge it stands in for the missing one."""
     ndim = image.ndim - 2
+    if ndim == 2 and max(image.shape[2:]) <= BLUR_BLOCK:  # two calls, where the rest takes four
+        down, across = (_neighbour_matrix(n, image.dtype, image.device) for n in image.shape[2:])
+        planes = image.flatten(0, 1)
+        return (planes @ across).baddbmm_(down.expand(len(planes), -1, -1), planes).view_as(image)
     padded, inner = F.pad(image, (1, 1) * ndim, "replicate"), [slice(1, -1)] * ndim
     neighbours = [
         padded[(slice(None), slice(None), *inner[:axis], side, *inner[axis + 1 :])]

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from napari_inpaint.ops.filters import neighbour_sum, weighted_mean
+from napari_inpaint.ops.filters import neighbour_sum, total
 from napari_inpaint.ops.pyramid import enlarge, halve
 
 
@@ -12,19 +12,20 @@ def membrane(image: Tensor, weight: Tensor, sweeps: int = 3) -> Tensor:
 
     Each scale starts from the coarser one's answer, so a few Jacobi sweeps are enough.
     """
-    return _relax(image * weight, weight, sweeps)
+    weight = weight.expand(len(image), *weight.shape[1:])
+    return _relax(torch.cat([image * weight, weight], 1), image.shape[1], sweeps)
 
 
-def _relax(weighted: Tensor, weight: Tensor, sweeps: int) -> Tensor:
-    if max(weighted.shape[2:]) <= 2:
-        return weighted_mean(weighted / weight.clamp_min(1e-20), weight).expand_as(weighted)
-    coarse, coverage = halve(weighted), halve(weight)
-    # A coarse pixel that is half known counts as known.
-    boost = 1 / coverage.clamp_min(0.5)
-    surface = enlarge(_relax(coarse * boost, coverage * boost, sweeps), weighted.shape[2:])
+def _relax(both: Tensor, channels: int, sweeps: int) -> Tensor:
+    """Take the weighted image's channels, and after them the weight."""
+    weighted, weight = both[:, :channels], both[:, channels:]
+    if max(both.shape[2:]) <= 2:
+        return (total(weighted) / total(weight).clamp_min(1e-20)).expand_as(weighted)
+    coarse = halve(both)
+    coarse = coarse / coarse[:, channels:].clamp_min(0.5)  # a pixel that is half known is known
+    surface = enlarge(_relax(coarse, channels, sweeps), both.shape[2:])
     free = 1 - weight
     surface = torch.addcmul(weighted, surface, free)
-    free = free / (2 * (weighted.ndim - 2))
     for _ in range(sweeps):
-        surface = torch.addcmul(weighted, neighbour_sum(surface), free)
+        surface = weighted.addcmul(neighbour_sum(surface), free, value=0.5 / (weighted.ndim - 2))
     return surface

@@ -8,9 +8,14 @@ from torch import Tensor
 
 from napari_inpaint.ops.filters import space_axes
 
+POOLED_VALUES = 1 << 15
+"""Pooling is one call, but on a CPU adding is quicker for more values than this."""
+
 
 def halve(image: Tensor) -> Tensor:
     """Average pairs of pixels along every axis. An odd last pixel stands alone."""
+    if image.ndim == 4 and image.numel() <= POOLED_VALUES:
+        return F.avg_pool2d(image, 2, ceil_mode=True)
     for axis in space_axes(image):
         if image.shape[axis] % 2:
             image = torch.cat([image, image.narrow(axis, -1, 1)], axis)

@@ -3,6 +3,7 @@
 It sees one channel at a time, and holes up to `WIDEST` across.
 """
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ WIDEST = 32
 WIDTHS = (32, 64, 96)
 """Its channels at a half, a quarter and an eighth of the picture's size."""
 STRIDE = 8
+WEIGHTS = Path(__file__).with_name("structure.npz")
 
 
 class _Block(nn.Module):
@@ -90,4 +92,15 @@ def read_network(path: Path, device: torch.device) -> StructureNetwork:
             name: torch.from_numpy(arrays[name]).to(device, torch.float32) for name in arrays
         }
     network.load_state_dict(weights, assign=True)
+    return network
+
+
+@cache
+def shipped_network(device: torch.device) -> StructureNetwork:
+    """Return the network that comes with the package, for inference."""
+    with torch.inference_mode(False):  # it is kept
+        network = read_network(WEIGHTS, device).requires_grad_(False)
+        for weight in network.parameters():
+            if weight.ndim == 4:  # or each convolution would reorder it again
+                weight.data = weight.contiguous(memory_format=torch.channels_last)
     return network

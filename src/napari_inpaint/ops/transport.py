@@ -4,13 +4,10 @@ import torch
 from torch import Tensor
 
 
-def solve_potentials(
-    cost: Tensor, shares: Tensor, *, at_most: bool = False, stages: int = 10, steps: int = 12
-) -> Tensor:
+def solve_potentials(cost: Tensor, shares: Tensor, *, stages: int = 10, steps: int = 12) -> Tensor:
     """Find the psi for which argmin(cost - psi) sends each target its share of the points.
 
     `cost` is (points, targets), and may be infinite as long as each point has a finite choice.
-    With `at_most` the shares are capacities, and psi is zero where there is room to spare.
     This is Sinkhorn's iteration, with the entropy halved at each of `stages`.
     """
     cost = cost - cost.amin(1, keepdim=True)
@@ -22,11 +19,29 @@ def solve_potentials(
         logits = (psi - cost).div_(temperature)
         # The floor keeps denormal numbers, which are very slow, out of the products.
         kernel = logits.sub_(logits.amax(1, keepdim=True)).clamp_min_(-40).exp_().mul_(allowed)
-        ceiling = (-psi / temperature).clamp(max=15).exp() if at_most else 3e6
         scaling = torch.ones_like(psi)
         for _ in range(steps):
             received = (kernel @ scaling).reciprocal_() @ kernel
-            scaling = (wanted / received).clamp(min=3e-7).clamp(max=ceiling)
+            scaling = (wanted / received).clamp(3e-7, 3e6)
         psi = psi + temperature * scaling.log()
         temperature /= 2
     return psi
+
+
+def raise_prices(cost: Tensor, prices: Tensor, capacity: float, steps: int) -> Tensor:
+    """Move prices towards those at which argmin(cost + price) fills no target beyond a share.
+
+    `cost` is (targets, points), and `prices` (targets, 1): minus psi, and 0 where there is room.
+    In a step, each target asks the price at which its first customer too many would leave.
+    """
+    allowed = max(int(capacity * cost.shape[1]), -(-cost.shape[1] // len(cost)))
+    if allowed >= cost.shape[1]:
+        return torch.zeros_like(prices)
+    for _ in range(steps):
+        priced = cost + prices
+        best, second = priced.topk(2, 0, largest=False).values
+        advantage = torch.where(priced == best, second, best).sub_(cost)
+        prices = (
+            advantage.topk(allowed + 1, sorted=False).values.amin(1, keepdim=True).clamp_min_(0)
+        )
+    return prices

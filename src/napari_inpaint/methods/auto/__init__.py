@@ -1,9 +1,9 @@
-"""The default method, which picks kriging or TexTO for each hole."""
+"""The default method, which picks kriging, the structure network or TexTO for each hole."""
 
 from dataclasses import dataclass
 
 from napari_inpaint.methods import kriging, texto
-from napari_inpaint.methods.base import Demand, Method, Problem, Run
+from napari_inpaint.methods.base import Demand, Method, Problem, Run, Stage
 from napari_inpaint.methods.options import option
 
 
@@ -28,10 +28,10 @@ def _memory(demand: Demand) -> float:
 
 METHOD = Method(
     name="auto",
-    summary="Picks for each hole: kriging for scratches and plain noise, texto for structure.",
+    summary="Picks for each hole: kriging for specks, a small network for strokes, else texto.",
     citation="Leclaire, Galerne and Rabin, 2021",
     options=AutoOptions,
-    stages=(*kriging.METHOD.stages, *texto.METHOD.stages[1:]),
+    stages=(*kriging.METHOD.stages, *texto.METHOD.stages[1:], Stage("estimate")),
     run=_run,
     margin=lambda extent, thin: (kriging if thin else texto).METHOD.margin(extent, thin),
     memory=_memory,

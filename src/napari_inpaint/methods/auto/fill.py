@@ -1,119 +1,124 @@
-"""Decide between kriging and TexTO, from a hole's shape and its surroundings."""
+"""Choose among kriging, the structure network and TexTO, by a hole's shape and surroundings."""
 
+from collections.abc import Generator
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from napari_inpaint.methods import kriging, texto
-from napari_inpaint.methods.base import Problem, Run, Step, relay
-from napari_inpaint.methods.kriging.restraint import compression_of_crops
+from napari_inpaint.methods import structure, texto
+from napari_inpaint.methods.auto.choice import is_stroke, suits_kriging
+from napari_inpaint.methods.base import Fill, Problem, Run, Step, relay, report
+from napari_inpaint.methods.kriging import METHOD as KRIGING
+from napari_inpaint.methods.kriging import KrigingOptions
 from napari_inpaint.methods.scales import Frame, thickness
+from napari_inpaint.methods.structure.fill import fill_strokes
+from napari_inpaint.methods.structure.parts import broad, in_windows
+from napari_inpaint.methods.texto.expect import expect
+from napari_inpaint.methods.texto.fill import LEAST_WIDTH, synthesise
 from napari_inpaint.methods.texto.search import TooLittleSourceError
-from napari_inpaint.ops.filters import dilate, extent_of, local_mean, squared_norm, weighted_mean
-from napari_inpaint.ops.trend import fit_plane
+from napari_inpaint.ops.devices import to_numpy
+from napari_inpaint.ops.filters import extent_of, total
 
-WIDEST_SURROUNDINGS = 48
-PLANE_MISFIT = 0.03
-NOISE_SLOPE = 0.3
-"""The size of the coarse octaves over the finest. It is about 0.2 for white noise."""
-KURTOSIS_SLACK, SKEW_SLACK = 0.35, 0.15
+Stages = dict[str, Tensor]
 
 
-def _octaves(image: Tensor, known: Tensor) -> list[Tensor]:
-    bands = []
-    for sigma in (1.0, 2.5, 6.0):
-        smooth = local_mean(image, known, sigma)
-        bands.append(image - smooth)
-        image = smooth
-    return bands
+def _kriged(problem: Problem, innovation: float) -> Generator[float, None, tuple[Fill, Stages]]:
+    """Return kriging's fill and its stages, from only the surroundings that it needs."""
+    options = KrigingOptions(innovation=0.0 if problem.is_noiseless else innovation)
+    stages: Stages = {}
 
+    def keep(step: Step) -> float:
+        if step.values is not None and problem.wants_stages:
+            stages[step.stage] = step.values
+        return step.fraction
 
-def _is_normal(band: Tensor, weight: Tensor) -> bool:
-    variance = weighted_mean(band.square(), weight)
-    strongest = (band / variance.sqrt().clamp_min(1e-12))[:, variance.argmax(), None]
-    skew, kurtosis = (float(weighted_mean(strongest**power, weight)) for power in (3, 4))
-    return abs(skew) < SKEW_SLACK and abs(kurtosis - 3) < KURTOSIS_SLACK
-
-
-def _is_featureless(problem: Problem) -> bool:
-    """Tell whether the surroundings are a plane, plain noise, or a Gaussian field."""
-    image, usable = problem.exemplar, problem.usable
-    if not problem.displaced[0]:
-        reach = min(max(thickness(problem.target) // 2, 16), WIDEST_SURROUNDINGS)
-        frame = Frame.around(problem.target, reach)
-        near = frame.cut(usable) & dilate(frame.cut(problem.target), reach)
-        image, usable = (frame.cut(image), near) if near.any() else (image, usable)
-    known = usable.float()
-    residual = image - fit_plane(image, known)
-    bands = _octaves(residual, known)
-    left, spread, finest, *coarser = (
-        float(weighted_mean(squared_norm(values), known).sqrt())
-        for values in (residual, image - weighted_mean(image, known), *bands)
-    )
-    if left <= PLANE_MISFIT * spread + 1e-6 or max(coarser) < NOISE_SLOPE * finest:
-        return True
-    inner = (usable & ~dilate(~usable, 1)).float()
-    return all(_is_normal(band, inner) for band in bands[:2])
-
-
-def _is_gap(problem: Problem) -> bool:
-    """Tell whether a hole holds whole rows or columns of its crop."""
-    unknown = ~problem.known
-    return any(bool((unknown.all(axis) & problem.target.any(axis)).any()) for axis in (-1, -2))
-
-
-def _by_kriging(problem: Problem, innovation: float) -> Run:
-    options = kriging.KrigingOptions(innovation=0.0 if problem.is_noiseless else innovation)
     if problem.thin:
-        return (yield from kriging.METHOD.run(problem, options))
-    margin = kriging.METHOD.margin(tuple(extent_of(problem.target)), False)
-    frame = Frame.around(problem.target, margin)
-
-    def widen(step: Step) -> Step:
-        if step.values is None or not problem.wants_stages:
-            return replace(step, values=None)
-        return replace(step, values=frame.pasted(step.values, problem.image))
-
-    fill = yield from relay(kriging.METHOD.run(frame.crop(problem), options), widen)
-    return replace(fill, values=frame.pasted(fill.values, problem.image))
+        return (yield from relay(KRIGING.run(problem, options), keep)), stages
+    frame = Frame.around(problem.target, KRIGING.margin(tuple(extent_of(problem.target)), False))
+    fill = yield from relay(KRIGING.run(frame.crop(problem), options), keep)
+    stages = {name: frame.pasted(values, problem.image) for name, values in stages.items()}
+    return replace(fill, values=frame.pasted(fill.values, problem.image)), stages
 
 
-def _by_texto(problem: Problem, share: float) -> Run:
-    estimates = []
-
-    def note(step: Step) -> Step:
-        if step.stage == "kriging" and step.values is not None:
-            estimates.append(step.values)
-        return step
-
-    asked = replace(problem, wants_stages=problem.wants_stages or share < 1)
-    fill = yield from relay(texto.METHOD.run(asked, texto.TextoOptions()), note)
+def _by_kriging(problem: Problem, innovation: float, first: float = 0) -> Run:
+    fill, stages = yield from report(_kriged(problem, innovation), "kriging", first, 1)
     if problem.wants_stages:
-        # Where kriging filled other holes, a zero here would claim that this one is certain.
-        frame = Frame.around(problem.target, 0)
-        innovation, hole = frame.cut(fill.values - estimates[-1]), frame.cut(problem.target)
-        spread = local_mean(innovation.square(), hole.float(), min(frame.shape) / 8 + 1).sqrt()
-        for name, values in (("innovation", share * innovation), ("uncertainty", spread)):
-            yield Step(
-                1, name, frame.pasted(values, torch.zeros_like(fill.values)), supplementary=True
-            )
-    if share == 1:
-        return fill
-    return replace(fill, values=estimates[-1].lerp(fill.values, share), noise=share)
+        stages["estimate"] = stages["kriging"]
+    yield from (Step(1, name, values) for name, values in stages.items())
+    return fill
+
+
+def _notes(structure_share: float) -> dict[str, object]:
+    """Name the methods that filled a hole, first the one that filled most of it."""
+    names = [structure.NAME, KRIGING.name][:: 1 if structure_share >= 0.5 else -1]
+    return {"method": names[0]} | ({"methods": names} if 0 < structure_share < 1 else {})
+
+
+def _by_structure(problem: Problem, innovation: float) -> Run:
+    """Fill what suits the network, and then let kriging continue that into the rest."""
+    targets = to_numpy(problem.target)[:, 0]
+    parts = in_windows(broad(targets) if problem.thin else targets)
+    if not parts:
+        return (yield from _by_kriging(problem, innovation))
+    strokes = yield from report(fill_strokes(problem, parts), "coarse", 0, 0.5)
+    shares = (total(strokes.where) / total(problem.target)).flatten().tolist()
+    if not any(shares):
+        return (yield from _by_kriging(problem, innovation, 0.5))
+    values = torch.where(
+        strokes.where, strokes.estimate.lerp(strokes.sample, innovation), problem.image
+    )
+    if min(shares) < 1:
+        known, target = problem.known | strokes.where, problem.target & ~strokes.where
+        rest = replace(problem, image=values, known=known, target=target, wants_stages=False)
+        kriged, _ = yield from report(_kriged(rest, innovation), "kriging", 0.5, 0.75)
+        values = torch.where(target, kriged.values, values)
+    if problem.wants_stages:
+        _, stages = yield from report(_kriged(problem, 0), "kriging", 0.75, 1)
+
+        def own(inside: Tensor, elsewhere: Tensor) -> Tensor:
+            return torch.where(strokes.where, inside, elsewhere)
+
+        yield Step(1, "kriging", stages["kriging"])
+        yield Step(1, "innovation", values - stages["kriging"])
+        yield Step(1, "uncertainty", own(strokes.variance.sqrt(), stages["uncertainty"]))
+        yield Step(1, "estimate", own(strokes.estimate, stages["kriging"]))
+        yield Step(1, "coarse", own(strokes.estimate, values))
+        yield Step(1, "fine", own(strokes.sharpened, values))
+    return Fill(values, structure.NAME, noise=innovation, notes_by_crop=list(map(_notes, shares)))
+
+
+def _by_texto(problem: Problem, width: int, innovation: float) -> Run:
+    if innovation == 1 and not problem.wants_stages:
+        return Fill((yield from synthesise(problem, width, texto.CAPACITY)), "texto")
+    expected = yield from report(expect(problem, width), "kriging", 0, 0.1)
+    yield Step(0.1, "kriging", expected.kriging)
+    yield Step(0.1, "estimate", expected.estimate)
+    yield Step(0.1, "uncertainty", expected.variance.sqrt())
+    values = expected.estimate
+    if innovation:
+        values = values.lerp((yield from synthesise(problem, width, texto.CAPACITY)), innovation)
+    yield Step(1, "innovation", values - expected.kriging, supplementary=True)
+    return Fill(values, "texto" if innovation else structure.NAME, noise=innovation)
 
 
 def fill(problem: Problem, innovation: float) -> Run:
     """Fill a batch of thin holes, or one wide hole."""
-    by_kriging = _by_kriging(problem, innovation)
-    if problem.thin or not innovation:
-        return (yield from by_kriging)
-    if problem.usable.sum() < problem.target.sum() or _is_featureless(problem):
-        return (yield from by_kriging)
-    # Copied pieces would put stars or reflections into a gap between a detector's modules.
-    if _is_gap(problem) and compression_of_crops(problem) is not None:
-        return (yield from by_kriging)
+    yield Step(0, "kriging")
+    if problem.thin:
+        is_flat = problem.image.ndim == 4
+        may_have_strokes = is_flat and not (
+            problem.pattern or problem.is_noiseless or any(problem.displaced)
+        )
+        return (
+            yield from (_by_structure if may_have_strokes else _by_kriging)(problem, innovation)
+        )
+    width = max(thickness(problem.target), LEAST_WIDTH)
+    if is_stroke(problem, width):
+        return (yield from _by_structure(problem, innovation))
+    if suits_kriging(problem, width):
+        return (yield from _by_kriging(problem, innovation))
     try:
-        return (yield from _by_texto(problem, innovation))
+        return (yield from _by_texto(problem, width, innovation))
     except TooLittleSourceError:
-        return (yield from by_kriging)
+        return (yield from _by_kriging(problem, innovation))

@@ -17,6 +17,7 @@ from napari_inpaint.ops.filters import (
     laplacian,
     local_mean,
     mix,
+    principal_axes,
     space_axes,
     squared_norm,
     total,
@@ -71,14 +72,6 @@ def _interior(known: Tensor) -> Tensor:
     return inner
 
 
-def _principal_axes(values: Tensor, weight: Tensor) -> Tensor:
-    if values.shape[1] == 1:
-        return values.new_ones(len(values), 1, 1)
-    scatter = (values * weight).flatten(2) @ values.flatten(2).mT
-    basis: Tensor = torch.linalg.eigh(scatter.cpu()).eigenvectors  # MPS has no eigh
-    return basis.to(values.device)
-
-
 def _excess(energy: Tensor, known: Tensor, nearness: Tensor, sigma: float) -> Tensor:
     local = local_mean(energy, known, sigma).clamp_min(TINY)
     return local / weighted_mean(local.log(), nearness * known).exp()
@@ -112,7 +105,7 @@ def estimate(
     known_weight, detail_weight = weight * known, weight * valid
     correction = fit_plane(residual, known_weight)
     residual = residual - correction
-    basis = _principal_axes(detail + residual, detail_weight)
+    basis = principal_axes(detail + residual, detail_weight)
     residual, detail = mix(basis.mT, residual), mix(basis.mT, detail)
 
     # The hole's edge leaks power into the plain estimate at high frequencies, and into the one

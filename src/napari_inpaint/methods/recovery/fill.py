@@ -97,17 +97,13 @@ def _what_is_left(
     ]
 
 
-def _note(account: dict[str, Any], share: float, rest: Fill | None) -> dict[str, Any]:
+def _note(account: dict[str, Any], share: float, rest: dict[str, Any] | None) -> dict[str, Any]:
     """Describe a hole, of which a `share` was recovered and the `rest` filled by a method."""
     if rest is None:
         return {"method": NAME, NAME: account}
-    methods = [NAME, rest.method] if share > 0.5 else [rest.method, NAME]
-    return {
-        "method": methods[0],
-        **({"methods": methods} if share else {}),
-        **rest.notes,
-        NAME: account,
-    }
+    others = rest.get("methods", [rest["method"]])
+    methods = [NAME, *others] if share > 0.5 else [*others, NAME]
+    return {**rest, "method": methods[0], **({"methods": methods} if share else {}), NAME: account}
 
 
 def fill(problem: Problem, evidence: Evidence, method: Method, options: Any) -> Run:
@@ -122,7 +118,8 @@ def fill(problem: Problem, evidence: Evidence, method: Method, options: Any) -> 
         Stages(problem, method, recovered.where, recovered.parts) if problem.wants_stages else None
     )
     left = _what_is_left(problem, recovered.where, values)
-    rests: dict[int, Fill] = {}
+    rests: dict[int, dict[str, Any]] = {}
+    checksum = None
 
     def relayed(number: int, step: Step) -> Step:
         if stages is not None:
@@ -133,12 +130,12 @@ def fill(problem: Problem, evidence: Evidence, method: Method, options: Any) -> 
     for number, (crops, rest) in enumerate(left):
         filled = yield from relay(method.run(rest, options), partial(relayed, number))
         values[crops] = torch.where(rest.target, filled.values, rest.image)
-        rests |= dict.fromkeys(crops, filled)
+        rests |= {crop: filled.notes_on(place) for place, crop in enumerate(crops)}
+        checksum = filled.weights_checksum
     yield from stages.steps(values) if stages is not None else ()
     shares = (total(recovered.where) / total(problem.target)).flatten().tolist()
     notes = [
         _note(recovered.accounts[crop], share, rests.get(crop)) for crop, share in enumerate(shares)
     ]
-    checksum = next((rest.weights_checksum for rest in rests.values()), None)
     expected = torch.where(recovered.where, estimate, torch.nan)
     return Fill(values, NAME, checksum, noise=amount, expected=expected, notes_by_crop=notes)

@@ -15,6 +15,7 @@ class Stages:
     def __init__(self, problem: Problem, method: Method, where: Tensor, parts: Simulation) -> None:
         """`parts` is recovery's fill, which stands `where` pixels were recovered."""
         self._kinds = {stage.name: stage.kind for stage in (*method.stages, *STAGES)}
+        self._has_estimate = any(stage.name == "estimate" for stage in method.stages)
         self._parts, self._where = parts, where
         self._values: dict[str, Tensor] = {}
         self._produced = {stage.name for stage in STAGES}
@@ -26,7 +27,8 @@ class Stages:
         """Keep a stage of a method's run on some crops."""
         if step.values is None:
             return
-        for name in (step.stage, "estimate") if step.stage == "kriging" else (step.stage,):
+        stands_in = step.stage == "kriging" and not self._has_estimate
+        for name in (step.stage, "estimate") if stands_in else (step.stage,):
             blank = torch.full_like(self._parts.estimate, torch.nan)
             self._values.setdefault(name, blank)[crops] = step.values
         if not step.supplementary:

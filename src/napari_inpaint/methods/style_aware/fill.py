@@ -1,11 +1,9 @@
 """Retrieve, select, stylise and composite."""
 
-from dataclasses import replace
 from functools import partial
 from math import ceil, log2
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -49,8 +47,7 @@ def _borrowed(
 def _cover_the_rest(selector: Selector, problem: Problem, frame: Frame) -> None:
     """Offer more of the image itself, until every pixel of the hole has a candidate."""
     covered = torch.cat([c.usable for c in selector.candidates]).any(0, keepdim=True)
-    bare = replace(problem, target=frame.pasted(selector.hole & ~covered, problem.target))
-    for shift in cover(bare, frame, np.zeros((0, 2), int)):
+    for shift in cover(problem, frame, selector.hole & ~covered):
         rgb, usable = (frame.shifted(array, shift[None]) for array in selector.search.own)
         selector.add(Candidate(None, frame.start + shift, rgb, usable))
 

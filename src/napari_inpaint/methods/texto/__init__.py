@@ -7,6 +7,8 @@ from typing import Literal
 from napari_inpaint.methods.base import Demand, Method, Problem, Run, Stage
 from napari_inpaint.methods.options import option
 
+CAPACITY = 0.42
+
 
 @dataclass(frozen=True)
 class TextoOptions:
@@ -17,7 +19,10 @@ class TextoOptions:
         "The default joins large pieces along hidden seams. The paper averages 3x3 patches.",
     )
     capacity: float = option(
-        0.42, "The largest share of a hole that the default preset copies from one place.", 0.1, 1
+        CAPACITY,
+        "The largest share of a hole that the default preset copies from one place.",
+        0.1,
+        1,
     )
 
 

@@ -1,153 +1,110 @@
-"""Share the hole out among candidate shifts, by capacity-bounded transport of its patches."""
+"""Share the hole out among candidate pieces, by capacity-bounded transport of its patches."""
 
-from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from scipy import ndimage as ndi
 from torch import Tensor
 
-from napari_inpaint.methods.base import Problem
-from napari_inpaint.methods.scales import Frame
-from napari_inpaint.methods.texto.guide import Guide, flatness_penalty
+from napari_inpaint.methods.texto.guide import Guide, Look, flatness_penalty
+from napari_inpaint.methods.texto.mosaic import Mosaic
+from napari_inpaint.methods.texto.poses import Poses
 from napari_inpaint.ops.devices import to_numpy, to_tensor
-from napari_inpaint.ops.filters import blur, dilate, squared_norm, total
-from napari_inpaint.ops.pyramid import enlarge
-from napari_inpaint.ops.seams import MISSING, one_hot, slide_seams
-from napari_inpaint.ops.transport import solve_potentials
+from napari_inpaint.ops.filters import blur, local_mean, mix, squared_norm, total
+from napari_inpaint.ops.seams import MISSING
+from napari_inpaint.ops.transport import raise_prices
 
 Array = NDArray[Any]
-PATCH_SIGMAS = (0.16, 0.16, 0.16, 0.08, 0.08, 0.04, 0.04)
+PATCH_SIGMAS = (0.16, 0.16, 0.16, 0.08, 0.08, 0.04)
 """The patches' size in each round, over the hole's width."""
-SOLVED_PATCHES, RIM_SAMPLES = 1500, 2500
+FIRST_TEMPERATURE = 0.1
+"""Of the choice among pieces. It is halved in each round."""
+WIDER_RIM_SIGMA, WIDER_RIM = 0.3, 1.5
+"""How well a piece suits the wider rim counts too, which keeps the pieces large."""
+DISAGREEMENT = 0.8
+"""The weight of a piece's difference from the last round's picture."""
+LEAST_TRUST, TRUST = 0.04, 0.2
+"""The weight of the guide's colour in the hole, over the rim's: anywhere, and where it is sure."""
+NOVEL_COLOUR, NOVEL_ENERGY = 0.2, 1.6
+"""An object brought into a calm place is a false finding, and worse than one left out."""
+TURN_COST = 0.3
+"""A turned piece must fit this much better, since light and fibres have a direction."""
+REPEATING_MISFIT = 0.8
+"""In local variances. A piece that misfits the rim by less is the less bound by the guide."""
+PRICED_PATCHES, PRICE_STEPS = 300, (2, 2, 1, 1, 1, 2)
+"""Prices are set from a sample of the patches, in so many steps in each round."""
+BARRED = 1e4
+"""The cost of a pixel that has no source."""
+LEAST_SHARE = 0.02
+"""A piece with less of the hole is dropped."""
 
 
-@dataclass(frozen=True)
-class Mosaic:
-    """Which shift each pixel of a frame is copied by."""
-
-    level: Problem
-    frame: Frame
-    shifts: Array
-    shares: Tensor
-    """(shifts, 1, *frame): each pixel is copied by the usable shift with its largest share."""
-    variance: Tensor
-
-    def sources(self) -> tuple[Tensor, Tensor]:
-        """Return the frame as each shift sees it, and where that is usable."""
-        shifted = self.frame.shifted
-        return shifted(self.level.exemplar, self.shifts), shifted(self.level.usable, self.shifts)
-
-    def labels(self, usable: Tensor) -> Tensor:
-        """Return each pixel's shift number."""
-        return ((self.shares + 1) * usable).max(0, keepdim=True).indices
-
-    def with_shifts(self, shifts: Array) -> "Mosaic":
-        """Append shifts, which serve only where none of the present ones is usable."""
-        extra = self.shares.new_zeros(len(shifts) - len(self.shifts), *self.shares.shape[1:])
-        return replace(self, shifts=shifts, shares=torch.cat([self.shares, extra]))
-
-
-def _per_shift(values: Tensor, like: Tensor) -> Tensor:
+def _per_piece(values: Tensor, like: Tensor) -> Tensor:
     return values.view(-1, *[1] * (like.ndim - 1))
 
 
-def _priced(cost: Tensor, usable: Tensor, hole: Tensor, capacity: float) -> Tensor:
-    """Subtract the potentials that keep every shift within its capacity."""
-    allowed = usable | ~usable.any(0, keepdim=True)
-    cost = torch.where(allowed, cost, torch.inf)
-    patches = cost[:, 0][:, hole[0, 0]].T
-    patches = patches[:: max(1, len(patches) // SOLVED_PATCHES)]
-    if patches.argmin(1).bincount().max() <= capacity * len(patches):
-        return cost  # no capacity binds, so psi is zero
-    shares = cost.new_full((len(cost),), max(capacity, 1 / len(cost)))
-    psi = solve_potentials(patches, shares, at_most=True, stages=7, steps=6)
-    return cost - _per_shift(psi, cost)
+def _looks(guide: Guide, poses: Poses) -> tuple[Look, Tensor]:
+    """Return the frame as each piece would fill it, and where that is usable."""
+    parts = guide.offered.colour, guide.offered.energy, guide.offered.variance
+    views, usable = poses.views(guide.frame, torch.cat(parts, 1), guide.level.usable)
+    colour, energy, variance = views.split([part.shape[1] for part in parts], 1)
+    # A turn exchanges the axes along which energy was measured.
+    exchange = np.square(poses.turns) / np.square(poses.turns).sum(2, keepdims=True)
+    energy = mix(to_tensor(np.kron(np.eye(2), exchange).astype(np.float32), views.device), energy)
+    return Look(colour, energy, variance), usable
 
 
-def _fit(guide: Guide, misfit: Tensor, energy: Tensor, usable: Tensor) -> Tensor:
-    """Return how badly each shift suits each pixel, given its colour `misfit` and its `energy`."""
-    gap = energy - guide.wanted.energy
-    fit = misfit * (guide.ring + 0.08 * guide.hole)
+def _fit(guide: Guide, poses: Poses, misfit: Tensor, energy: Tensor, usable: Tensor) -> Tensor:
+    """Return how badly each piece suits each pixel, given its colour `misfit` and its `energy`."""
+    ndim, gap = len(guide.frame.shape), energy - guide.wanted.energy
+    novelty = NOVEL_COLOUR * (misfit - MISSING).clamp(0, 30)
+    novelty += NOVEL_ENERGY * squared_norm(gap[:, :ndim].clamp_min(0))
+    unlike_guide = misfit * (LEAST_TRUST * guide.hole + TRUST * guide.trust) + novelty * guide.hole
+    # Where the picture repeats, a piece that continues the rim knows better than the guide.
+    on_rim = local_mean(misfit, guide.ring * usable, WIDER_RIM_SIGMA * guide.width)
+    fit = misfit * guide.ring + unlike_guide * (on_rim / REPEATING_MISFIT).clamp_max(1) ** 2
     fit += torch.where(usable, squared_norm(gap), 1) * guide.energy_weight
-    # An object brought into a calm place is a false finding, and worse than one left out.
-    novelty = 0.2 * (misfit - MISSING).clamp(0, 30)
-    novelty += 1.6 * squared_norm(gap[:, : len(guide.frame.shape)].clamp_min(0))
-    return fit + novelty * guide.hole * usable
+    traits = np.array([np.linalg.norm(poses.shifts, axis=1), 1 + TURN_COST * poses.is_turned])
+    distance, for_turning = to_tensor(traits.astype(np.float32), fit.device)
+    return fit * _per_piece(guide.distance_penalty(distance) * for_turning, fit)
 
 
-def assign(guide: Guide, shifts: Array, capacity: float) -> Mosaic:
+def _kept(used: Array, usable: Array, hole: Array) -> Array:
+    """Choose the pieces in use, and enough others that the edges of their sources are covered."""
+    kept = used >= min(LEAST_SHARE * hole.sum(), used.max())
+    while True:
+        at_risk = hole & ndi.maximum_filter(~usable[kept].any(0), 3)
+        help_given = usable[:, at_risk].sum(1) * ~kept
+        if not help_given.any():
+            return np.flatnonzero(kept)
+        kept[help_given.argmax()] = True
+
+
+def assign(guide: Guide, poses: Poses, capacity: float) -> Mosaic:
     """Alternate transport and recomposition, with shrinking patches and hardening choices."""
-    frame, wanted, offered, hole = guide.frame, guide.wanted, guide.offered, guide.hole > 0
-    usable, colour = (
-        frame.shifted(guide.level.usable, shifts),
-        frame.shifted(offered.colour, shifts),
-    )
-    relative = frame.shifted(offered.variance, shifts) / wanted.variance
-    weight = flatness_penalty(relative) / wanted.variance
+    wanted, (offered, usable) = guide.wanted, _looks(guide, poses)
+    weight = flatness_penalty(offered.variance / wanted.variance) / wanted.variance
 
     def mismatch(image: Tensor) -> Tensor:
-        return torch.where(usable, squared_norm(colour - image) * weight, MISSING)
+        return torch.where(usable, squared_norm(offered.colour - image) * weight, MISSING)
 
-    fit = _fit(guide, mismatch(wanted.colour), frame.shifted(offered.energy, shifts), usable)
-    lengths = to_tensor(np.linalg.norm(shifts, axis=1).astype(np.float32), fit.device)
-    fit *= _per_shift(guide.distance_penalty(lengths), fit)
-    # How well a shift suits the wider rim, which keeps the pieces large.
-    overall = 1.5 * blur(fit, 0.3 * guide.width)
-    disagreement = torch.zeros_like(fit)
+    fit = _fit(guide, poses, mismatch(wanted.colour), offered.energy, usable)
+    overall = WIDER_RIM * blur(fit, WIDER_RIM_SIGMA * guide.width) + BARRED * ~usable
+    hole = to_numpy(guide.hole)[0, 0] > 0
+    patches = np.flatnonzero(hole)
+    priced = to_tensor(patches[:: max(1, len(patches) // PRICED_PATCHES)].copy(), fit.device)
+    prices, current = fit.new_zeros(len(fit), 1), fit
     for number, sigma in enumerate(PATCH_SIGMAS):
-        cost = blur(fit + disagreement, max(sigma * guide.width, 1)) + overall
-        cost = _priced(cost, usable, hole, capacity)
-        shares = (cost / -(0.1 * 0.5**number)).softmax(0)
-        disagreement = 0.8 * mismatch((shares * colour).sum(0, keepdim=True)) * guide.hole
-
-    # Keep the shifts in use, and enough others that the edges of their sources are covered.
-    kept = total(shares * guide.hole).flatten() > min(0.01, 0.5 / len(shifts)) * guide.hole.sum()
-    for _ in range(len(shifts)):
-        at_risk = hole & dilate(~usable[kept].any(0, keepdim=True), 1)
-        help_given = total(usable & at_risk).flatten() * ~kept
-        if not help_given.any():
-            break
-        kept[help_given.argmax()] = True
-    return Mosaic(guide.level, frame, shifts[to_numpy(kept)], shares[kept], wanted.variance)
-
-
-def _at(stack: Tensor, coordinates: tuple[Tensor, ...]) -> Tensor:
-    return stack.movedim(0, -1)[coordinates].movedim(-1, 0)
-
-
-def refine(mosaic: Mosaic, level: Problem) -> Mosaic:
-    """Go one level finer, moving each shift by the pixel that best fits its part of the rim."""
-    frame = mosaic.frame.scaled(2, level.image)
-    shares, variance = enlarge(mosaic.shares, frame.shape), enlarge(mosaic.variance, frame.shape)
-    rim = (dilate(frame.cut(level.target), 4) & frame.cut(level.known))[0, 0].nonzero()
-    rim = rim[:: max(1, len(rim) // RIM_SAMPLES)]
-    nudges = np.array(list(product((0, -1, 1), repeat=len(frame.shape))))
-    tried = 2 * mosaic.shifts[:, None] + nudges
-    points = rim + to_tensor(frame.start + tried, rim.device)[:, :, None]
-    limits = torch.tensor(level.usable.shape[2:], device=rim.device)
-    inside = ((points >= 0) & (points < limits)).all(-1)
-    there, here = (points * inside[..., None]).unbind(-1), rim.unbind(-1)
-    weight = (_at(shares[:, 0], here)[:, None] + 0.02) / variance[0, 0][here]
-    weight = weight * (level.usable[0, 0][there] & inside)
-    weight /= weight.sum(-1, keepdim=True).clamp_min(1e-20)
-    error = _at(level.exemplar[0], there) - _at(frame.cut(level.image)[0], here)[:, None, None]
-    error -= (error * weight).sum(-1, keepdim=True)
-    best = to_numpy((error.square().sum(0) * weight).sum(-1).argmin(1))
-    return Mosaic(level, frame, tried[np.arange(len(tried)), best], shares, variance)
-
-
-def settle_seams(mosaic: Mosaic, slack: float) -> Mosaic:
-    """Let the seams slide, by about `slack` pixels, to where the pieces agree."""
-    frame, level = mosaic.frame, mosaic.level
-    image, hole, known = (frame.cut(a) for a in (level.image, level.target, level.known))
-    sources, usable = mosaic.sources()
-    labels = slide_seams(
-        sources, usable, mosaic.labels(usable), image, hole, known, mosaic.variance, slack
-    )
-    # Outside the hole the old shares stay, to say which part of the rim belongs to which shift.
-    return replace(
-        mosaic, shares=torch.where(hole, one_hot(labels, len(sources)).float(), mosaic.shares)
-    )
+        cost = blur(current, max(sigma * guide.width, 1)).add_(overall)
+        prices = raise_prices(cost.flatten(1)[:, priced], prices, capacity, PRICE_STEPS[number])
+        prices = prices.clamp_max_(BARRED / 10)  # or a pixel would leave its only source
+        cost += _per_piece(prices, cost)
+        shares = (cost / -(FIRST_TEMPERATURE * 0.5**number)).softmax(0)
+        if number < len(PATCH_SIGMAS) - 1:
+            recomposed = (shares * offered.colour).sum(0, keepdim=True)
+            current = fit.addcmul(mismatch(recomposed), guide.hole, value=DISAGREEMENT)
+    kept = _kept(to_numpy(total(shares * guide.hole)).ravel(), to_numpy(usable)[:, 0], hole)
+    shares = shares[to_tensor(kept, shares.device)]
+    return Mosaic(guide.level, guide.frame, poses[kept], shares, wanted.variance)

@@ -1,61 +1,79 @@
 """The default preset: a few large pieces, chosen at a coarse scale and joined at the finest."""
 
-from collections.abc import Generator
+from dataclasses import replace
 from functools import partial
 from math import ceil, log2
 
 from torch import Tensor
 
 from napari_inpaint.methods.base import Fill, Problem, Run, Step, report
-from napari_inpaint.methods.scales import Frame, pyramid, thickness
-from napari_inpaint.methods.sections import by_sections
+from napari_inpaint.methods.scales import Frame, thickness
+from napari_inpaint.methods.sections import Synthesis, by_sections
 from napari_inpaint.methods.texto import TextoOptions, search_margin
-from napari_inpaint.methods.texto.assign import assign, refine, settle_seams
+from napari_inpaint.methods.texto.assign import assign
+from napari_inpaint.methods.texto.candidates import candidates
+from napari_inpaint.methods.texto.expect import expect, guess_in, levels_of, section_side
 from napari_inpaint.methods.texto.guide import make_guide
+from napari_inpaint.methods.texto.join import joined
+from napari_inpaint.methods.texto.mosaic import Mosaic, settle_seams
 from napari_inpaint.methods.texto.paper import fill_as_published
-from napari_inpaint.methods.texto.render import blend, collage
-from napari_inpaint.methods.texto.search import cover, find_shifts
-from napari_inpaint.methods.texto.start import gaussian_start
+from napari_inpaint.methods.texto.render import Collage, blend, collage
 from napari_inpaint.ops.pyramid import enlarge
 
-# By number of axes: pieces are chosen where the hole is at most this wide.
-COARSE_WIDTH = {2: 40, 3: 14}
-# Seams are settled where it is at most this wide. Finer than that they have nothing to gain.
-SEAM_WIDTH = {2: 160, 3: 48}
-LEAST_SECTION = {2: 64, 3: 24}
+LEAST_WIDTH = 8
+SEAM_WIDTH = {2: 100, 3: 48}
+"""By number of axes: seams are settled where the hole is at most this wide."""
+WIDEST_RIM = 48
+"""Of the known pixels that the pieces are blended into."""
+SEAM_SLACK = 2
+"""How far a seam may slide, in pixels of the coarsest level."""
 
 
-def _fill_section(problem: Problem, width: int, capacity: float) -> Generator[Step, None, Tensor]:
+def _refined(mosaic: Mosaic, levels: list[Problem], width: int) -> Collage:
+    """Take a mosaic from the coarsest level to the finest, joining its pieces at each."""
+    problem, coarsest = levels[0], len(levels) - 1
+    seam_depth = max(0, ceil(log2(width / SEAM_WIDTH[problem.image.ndim - 2])))
+    seam_depth = min(seam_depth, coarsest)
+    poses = joined(mosaic, levels, seam_depth)
+    for level in levels[seam_depth:coarsest][::-1]:
+        mosaic = mosaic.finer(level)
+    slack = SEAM_SLACK * 2 ** (coarsest - seam_depth)
+    mosaic = settle_seams(replace(mosaic, poses=poses[seam_depth]), slack)
+    whole = mosaic.frame.scaled(2**seam_depth, problem.image)
+    near = Frame.around(problem.target, min(width // 4 + 2, WIDEST_RIM)).within(whole)
+    shares = near.relative_to(whole).cut(enlarge(mosaic.shares, whole.shape, 2**seam_depth))
+    return collage(problem, near, poses[0], shares)
+
+
+def _fill_section(problem: Problem, width: int, capacity: float) -> Synthesis:
     """Fill a hole that is not much longer than it is wide."""
-    ndim = problem.image.ndim - 2
-    levels = pyramid(problem, max(0, ceil(log2(width / COARSE_WIDTH[ndim]))))
-    coarsest, factor = levels[-1], 2 ** (len(levels) - 1)
-    frame = Frame.around(coarsest.target, width // factor // 4 + 2)
-    fine_frame = frame.scaled(factor, problem.image)
+    levels, frame = levels_of(problem, width)
+    factor = 2 ** (len(levels) - 1)
 
-    def picture(values: Tensor, zoom: int) -> Tensor | None:
+    def picture(values: Tensor, within: Frame, zoom: int = 1) -> Tensor | None:
         if not problem.wants_stages:
             return None
-        return fine_frame.pasted(enlarge(values, fine_frame.shape, zoom), problem.image)
+        return within.pasted(enlarge(values, within.shape, zoom), problem.image)
 
-    estimate = yield from report(
-        gaussian_start(coarsest, frame, published=False), "kriging", 0, 0.1
+    guessed = guess_in(levels[-1], frame, width / factor)
+    yield Step(
+        0.2, "coarse", picture(guessed.estimate, frame.scaled(factor, problem.image), factor)
     )
-    yield Step(0.1, "kriging", picture(estimate, factor))
-    guide = make_guide(levels, frame, estimate, width / factor)
-    yield Step(0.3, "coarse")
-    mosaic = assign(guide, cover(coarsest, frame, find_shifts(guide)), capacity)
-    yield Step(0.5, "coarse", picture(collage(mosaic), factor))
-    seam_depth = min(max(0, ceil(log2(width / SEAM_WIDTH[ndim]))), len(levels) - 1)
-    for depth in reversed(range(len(levels))):
-        if levels[depth] is not coarsest:
-            mosaic = refine(mosaic, levels[depth])
-        if depth == seam_depth:
-            mosaic = settle_seams(mosaic, 2 * factor / 2**depth)
-        yield Step(0.5 + 0.2 * 0.5**depth, "fine")
-    mosaic = mosaic.with_shifts(cover(problem, fine_frame, mosaic.shifts))
-    yield Step(0.8, "fine", picture(collage(mosaic), 1) if problem.wants_stages else None)
-    return fine_frame.pasted(blend(mosaic, width), problem.image)
+    guide = make_guide(levels, frame, guessed, width / factor)
+    poses = candidates(guide)
+    yield Step(0.4, "fine")
+    mosaic = assign(guide, poses, capacity)
+    yield Step(0.5, "fine")
+    pasted = _refined(mosaic, levels, width)
+    yield Step(0.8, "fine", picture(pasted.picture(), pasted.frame))
+    return pasted.frame.pasted(blend(pasted, width), problem.image)
+
+
+def synthesise(problem: Problem, width: int, capacity: float) -> Synthesis:
+    """Return the crop with a hole that is `width` across filled. The stages are coarse and fine."""
+    ndim = problem.image.ndim - 2
+    work = partial(_fill_section, width=width, capacity=capacity)
+    return by_sections(problem, section_side(width, ndim), search_margin(width, ndim), work)
 
 
 def fill(problem: Problem, options: TextoOptions) -> Run:
@@ -63,9 +81,8 @@ def fill(problem: Problem, options: TextoOptions) -> Run:
     yield Step(0, "kriging")
     if options.preset == "paper":
         return (yield from fill_as_published(problem))
-    ndim = problem.image.ndim - 2
-    width = max(thickness(problem.target), 8)
-    work = partial(_fill_section, width=width, capacity=options.capacity)
-    side = max(5 * width // 2, LEAST_SECTION[ndim])
-    values = yield from by_sections(problem, side, search_margin(width, ndim), work)
-    return Fill(values, "texto")
+    width = max(thickness(problem.target), LEAST_WIDTH)
+    if problem.wants_stages:
+        expected = yield from report(expect(problem, width), "kriging", 0, 0.1)
+        yield Step(0.1, "kriging", expected.kriging)
+    return Fill((yield from synthesise(problem, width, options.capacity)), "texto")

@@ -2,16 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from napari_inpaint.methods.base import Problem
 from napari_inpaint.methods.scales import Frame
+from napari_inpaint.methods.structure.guess import Guess
+from napari_inpaint.methods.texto.poses import Poses
 from napari_inpaint.ops.filters import blur, local_mean, space_axes, squared_norm, weighted_mean
 from napari_inpaint.ops.membrane import membrane
 from napari_inpaint.ops.pyramid import extend, halve
 from napari_inpaint.ops.seams import FORGIVEN_LEVEL
+
+LEAST_TRUST, TRUST = 0.02, 0.2
+"""The guess's weight in the search, over the rim's: anywhere, and where it is sure."""
+ENERGY_TRUST = 0.35
+"""Likewise of the gradient energy that is carried into the hole."""
+DOUBT = 0.5
+"""How much the guess's variance counts against the contrast that it shows."""
+FLATNESS = 0.65
+"""The power of `flatness_penalty`. More brings busier pieces."""
+DISTANCE = 0.6
+"""A piece costs this much more for each hole's width that it comes from."""
+MOST_POOLED = 2
+"""Fine gradients are averaged over so many halvings, and sampled over any further ones."""
 
 
 @dataclass(frozen=True)
@@ -36,50 +53,67 @@ class Guide:
     ring: Tensor
     """The weight of the known pixels in the frame, which falls with distance from the hole."""
     hole: Tensor
+    trust: Tensor
+    """In the hole, the share of the local variance that the network's guess is sure of."""
 
     @property
     def colour_weight(self) -> Tensor:
-        """Inside the hole, colour is only a guess, and matching it would favour flat pieces."""
-        return self.ring + 0.02 * self.hole
+        """Where colour is only a guess, matching it would favour flat pieces."""
+        return self.ring + LEAST_TRUST * self.hole + TRUST * self.trust
 
     @property
     def energy_weight(self) -> Tensor:
         """Texture carries further into the hole than colour does."""
-        return self.ring + 0.2 * self.hole
+        return self.ring + ENERGY_TRUST * self.hole
+
+    def moved_by(self, turns: NDArray[Any], shifts: NDArray[Any]) -> Poses:
+        """Return rigid pieces for the frame, which copy x from x turn + shift."""
+        centre = (self.frame.start + self.frame.stop) // 2
+        return Poses.of_motions(turns, shifts, centre, self.width / 2)
 
     def distance_penalty(self, distance: Tensor) -> Tensor:
         """Return the factor on the cost of a piece that comes from `distance` away."""
-        return 1 + (0 if self.level.displaced[0] else 0.3 / self.width) * distance
+        return 1 + (0 if self.level.displaced[0] else DISTANCE / self.width) * distance
 
 
 def flatness_penalty(relative_variance: Tensor) -> Tensor:
     """Return a factor that undoes part of squared error's liking for flat sources."""
-    return (0.5 + 0.5 * relative_variance.clamp(0, 1.3)) ** -0.4
+    return (0.5 + 0.5 * relative_variance.clamp(0, 1.3)) ** -FLATNESS
 
 
-def _gradient_sizes(image: Tensor, known: Tensor, lag: int, halvings: int) -> list[Tensor]:
-    sizes = []
+def _step_sizes(image: Tensor, known: Tensor, lag: int, stride: int) -> Tensor:
+    """Return the size of the step along each axis at every `stride`th pixel, then their weights."""
+    sizes, weights = [], []
+    every = (slice(None),) * 2 + (slice(None, None, stride),) * (image.ndim - 2)
+    here, is_here = image[every], known[every]
     for axis in space_axes(image):
-        length = image.shape[axis] - lag
-        if length < 1:
-            continue
-        pair = known.narrow(axis, 0, length) & known.narrow(axis, lag, length)
-        step = squared_norm(image.narrow(axis, 0, length) - image.narrow(axis, lag, length)).sqrt_()
-        both = extend(torch.cat([step.mul_(pair), pair.float()], 1), image.shape[2:])
-        for _ in range(halvings):
-            both = halve(both)
-        size, count = both.split(1, 1)
-        sizes.append(local_mean(size / count.clamp_min(1e-6), count, 2.0))
-    return sizes
+        ahead = min(lag, image.shape[axis])
+        there, is_there = (
+            extend(a.narrow(axis, ahead, a.shape[axis] - ahead)[every], here.shape[2:])
+            for a in (image, known)
+        )
+        weights.append(is_here & is_there)
+        sizes.append(squared_norm(there - here))
+    weight = torch.cat(weights, 1).float()
+    return torch.cat([torch.cat(sizes, 1).sqrt_().mul_(weight), weight], 1)
 
 
-def _energy(fine: Sequence[Tensor], coarse: Sequence[Tensor], halvings: int) -> Tensor:
-    sizes = _gradient_sizes(fine[0], fine[1], 1, halvings)
-    return torch.cat([*sizes, *_gradient_sizes(coarse[0], coarse[1], 2, 0)], 1)
+def _energy(
+    fine: Sequence[Tensor], coarse: Sequence[Tensor], halvings: int, sigma: float = 2.0
+) -> Tensor:
+    """Return the mean steps of an image and its mask, first at the finest level."""
+    pooled = min(halvings, MOST_POOLED)
+    of_fine = _step_sizes(fine[0], fine[1], 1, 2 ** (halvings - pooled))
+    for _ in range(pooled):
+        of_fine = halve(of_fine)
+    of_coarse = _step_sizes(coarse[0], coarse[1], 2, 1)
+    sizes, weights = torch.stack([of_fine, of_coarse], 1).chunk(2, 2)
+    sizes, weights = sizes.flatten(1, 2), weights.flatten(1, 2)
+    return local_mean(sizes / weights.clamp_min(1e-6), weights, sigma)
 
 
-def make_guide(levels: list[Problem], frame: Frame, estimate: Tensor, width: float) -> Guide:
-    """Describe the coarsest level. `estimate` is a smooth fill of the frame."""
+def make_guide(levels: list[Problem], frame: Frame, guessed: Guess, width: float) -> Guide:
+    """Describe the coarsest level. `guessed` is the structure expected in the frame."""
     finest, level, halvings = levels[0], levels[-1], len(levels) - 1
     known, hole = frame.cut(level.known).float(), frame.cut(level.target).float()
     ring = (2 * blur(hole, 0.11 * width + 0.5)).clamp(max=1) * known
@@ -92,21 +126,24 @@ def make_guide(levels: list[Problem], frame: Frame, estimate: Tensor, width: flo
         (finest.exemplar, finest.usable), (level.exemplar, level.usable), halvings
     )
     fine_frame = frame.scaled(2**halvings, finest.image)
-    energy = _energy(
-        (fine_frame.cut(finest.image), fine_frame.cut(finest.known)),
-        (frame.cut(level.image), frame.cut(level.known)),
-        halvings,
-    )
+    if finest.exemplar is finest.image and finest.usable.equal(finest.known):
+        energy = frame.cut(offered_energy)
+    else:
+        near = fine_frame.cut(finest.image), fine_frame.cut(finest.known)
+        energy = _energy(near, (frame.cut(level.image), frame.cut(level.known)), halvings)
     floor, scale = 0.1 * weighted_mean(energy, ring) + 1e-6, energy.shape[1] ** -0.5
-    colour, squares = without_level(estimate, known + hole)
+    colour, squares = without_level(guessed.estimate, known + hole)
     variance = local_mean(squares, ring, 0.22 * width) + 0.06 * weighted_mean(squares, ring) + 1e-8
-    wanted = Look(colour, membrane(scale * (energy + floor).log(), known), variance)
+    wanted = Look(colour, membrane(scale * (energy + floor).log(), known, sweeps=1), variance)
 
     usable = level.usable.float()
-    colour, squares = without_level(level.exemplar, usable)
+    colour, offered_squares = without_level(level.exemplar, usable)
     offered = Look(
         colour * usable,
         scale * (offered_energy + floor).log() * usable,
-        local_mean(squares, usable, width / 5) * usable,
+        local_mean(offered_squares, usable, width / 5) * usable,
     )
-    return Guide(level, frame, width, wanted, offered, ring, hole)
+    both = torch.cat([squares, guessed.variance.sum(1, keepdim=True)], 1)
+    shown, doubt = local_mean(both, hole, 0.1 * width).chunk(2, 1)
+    trust = hole * (shown / (shown + DOUBT * doubt + 1e-12)).square()
+    return Guide(level, frame, width, wanted, offered, ring, hole, trust)

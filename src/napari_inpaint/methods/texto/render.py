@@ -1,31 +1,146 @@
 """Turn a mosaic into pixels without visible seams."""
 
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 import torch
+import torch.nn.functional as F
+from numpy.typing import NDArray
 from torch import Tensor
 
-from napari_inpaint.methods.texto.assign import Mosaic
-from napari_inpaint.ops.blending import match_contrast, soften_outline
-from napari_inpaint.ops.seams import pick, stitch
+from napari_inpaint.methods.base import Problem
+from napari_inpaint.methods.scales import Frame
+from napari_inpaint.methods.texto.contrast import match_contrast
+from napari_inpaint.methods.texto.poses import WHOLLY_USABLE, Poses, interpolated, points_of
+from napari_inpaint.methods.texto.search import TooLittleSourceError, cover
+from napari_inpaint.ops.blending import healing, soften_outline
+from napari_inpaint.ops.devices import to_numpy, to_tensor
+from napari_inpaint.ops.windows import add_at
 
+Array = NDArray[Any]
 SMALL_HOLE = 200
 """Up to this width a fill is a small sample, whose contrast is better taken from its rim."""
 
 
-def collage(mosaic: Mosaic) -> Tensor:
-    """Return the frame with the pieces pasted in as they are."""
-    sources, usable = mosaic.sources()
-    hole, image = mosaic.frame.cut(mosaic.level.target), mosaic.frame.cut(mosaic.level.image)
-    return torch.where(hole, pick(sources, mosaic.labels(usable)), image)
+@dataclass(frozen=True)
+class Collage:
+    """The pieces as they are, over a whole frame of the finest level."""
+
+    problem: Problem
+    frame: Frame
+    poses: Poses
+    labels: Array
+    """(pixels,): each one's piece."""
+    values: Tensor
+    usable: Tensor
+
+    def picture(self) -> Tensor:
+        """Return the frame with the pieces pasted into its hole."""
+        hole, image = self.frame.cut(self.problem.target), self.frame.cut(self.problem.image)
+        return torch.where(hole, self.values, image)
 
 
-def blend(mosaic: Mosaic, width: float) -> Tensor:
+def _copied(problem: Problem, places: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the exemplar at (points, axes), as (channels, points), and whether that is usable.
+
+    Interpolation would average the noise away. With n the nearest pixel and d the way from it, this
+    is e(n) + (e(n + d) - e(n - d)) / 2, which moves edges by d and keeps the noise.
+    """
+    nearest = places.round()
+    taps = torch.stack([nearest, places, 2 * nearest - places])
+    usable = interpolated(problem.usable.float(), taps)[0]
+    there, ahead, behind = interpolated(problem.exemplar, taps).unbind(1)
+    has_slope = usable[1:].amin(0) > WHOLLY_USABLE
+    return there.addcmul(ahead - behind, has_slope, value=0.5), usable[0] > 0.5
+
+
+def _under(problem: Problem, poses: Poses, points: Array, labels: Array) -> tuple[Tensor, Tensor]:
+    """Copy each of (points, axes) from the piece that its label names."""
+    device = problem.image.device
+    coefficients = to_tensor(poses.coefficients.astype(np.float32), device)
+    places = to_tensor(poses.terms(points), device) @ coefficients.transpose(0, 1).flatten(1)
+    own = to_tensor(labels, device)[:, None, None].expand(-1, 1, points.shape[1])
+    return _copied(problem, places.view(len(points), len(poses), -1).gather(1, own)[:, 0])
+
+
+def _second_choices(problem: Problem, poses: Poses, points: Array, shares: Tensor) -> Array:
+    """Return for each of (points, axes) the usable piece with the largest share, or -1."""
+    places = poses.places(points, shares.device).round()
+    usable = interpolated(problem.usable.float(), places)[0] > 0.5
+    merits = F.pad(shares, [0, 0, 0, len(poses) - len(shares)]) + 1
+    merit, best = (merits * usable).max(0)
+    return to_numpy(best.where(merit > 0, -1))
+
+
+def collage(problem: Problem, frame: Frame, poses: Poses, shares: Tensor) -> Collage:
+    """Copy each pixel from the usable piece with the largest of its `shares`, (pieces, 1, *frame).
+
+    Where none is usable, shifts are added.
+    """
+    points, hole = points_of(frame), to_numpy(frame.cut(problem.target)).ravel()
+    device, shape = shares.device, (1, -1, *frame.shape)
+    shares = shares.flatten(1)
+    labels = to_numpy(shares.max(0).indices)
+    values, usable = _under(problem, poses, points, labels)
+    bare = np.flatnonzero(hole & ~to_numpy(usable))
+    if len(bare):
+        at = to_tensor(bare, device)
+        labels[bare] = _second_choices(problem, poses, points[bare], shares[:, at])
+        if labels.min() < 0:
+            shifts = cover(problem, frame, to_tensor(labels.reshape(shape) < 0, device))
+            poses += Poses.of_shifts(shifts, poses.centre, poses.unit)
+            labels[bare] = _second_choices(problem, poses, points[bare], shares[:, at])
+        if labels.min() < 0:
+            raise TooLittleSourceError
+        values[:, at], usable[at] = _under(problem, poses, points[bare], labels[bare])
+    return Collage(problem, frame, poses, labels, values.view(shape), usable.view(shape))
+
+
+def _seams(pasted: Collage, hole: Array, known: Array) -> tuple[Array, Array]:
+    """Return the flat positions of pixels in the hole, and of their neighbours across a seam."""
+    sides = np.where(hole, pasted.labels.reshape(hole.shape), np.where(known, -1, -2))
+    firsts, seconds = [], []
+    for axis in range(hole.ndim):
+        before = np.ravel_multi_index(np.nonzero(np.diff(sides, axis=axis)), hole.shape)
+        after = before + int(np.prod(hole.shape[axis + 1 :]))
+        firsts += [before, after]
+        seconds += [after, before]
+    inner, outer = np.concatenate(firsts), np.concatenate(seconds)
+    counted = (sides.flat[inner] >= 0) & (sides.flat[outer] >= -1)
+    return inner[counted], outer[counted]
+
+
+def _divergence(pasted: Collage, picture: Tensor) -> Tensor:
+    """Sum the jumps across seams: how a neighbour differs from what a pixel's piece has there."""
+    problem, frame = pasted.problem, pasted.frame
+    hole, known = (to_numpy(frame.cut(mask))[0, 0] for mask in (problem.target, problem.known))
+    inner, outer = _seams(pasted, hole, known)
+    divergence = torch.zeros_like(picture, memory_format=torch.contiguous_format)
+    if not len(inner):
+        return divergence
+    points = frame.start + np.transpose(np.unravel_index(outer, frame.shape))
+    own, usable = _under(problem, pasted.poses, points, pasted.labels[inner])
+    ends = to_tensor(np.array([inner, outer]), picture.device)
+    here, there = picture[0].flatten(1)[:, ends].unbind(1)
+    # A seam between two pieces is met from both sides.
+    share = to_tensor(np.where(hole.flat[outer], 0.5, 1).astype(np.float32), picture.device)
+    jumps = share * (there - torch.where(usable, own, here))
+    rows = torch.arange(0, picture.numel(), hole.size, device=picture.device)
+    add_at(
+        divergence,
+        (rows[:, None, None] + ends).flatten(),
+        torch.stack([jumps, -jumps], 1).flatten(),
+    )
+    return divergence
+
+
+def blend(pasted: Collage, width: float) -> Tensor:
     """Return the frame with the pieces joined, and their contrast matched to the rim."""
-    level, frame = mosaic.level, mosaic.frame
-    image, hole, known = (frame.cut(a) for a in (level.image, level.target, level.known))
-    sources, usable = mosaic.sources()
-    labels = mosaic.labels(usable)
-    healed = stitch(sources, usable, labels, image, hole, known, width / 4)
-    if not level.displaced[0]:  # otherwise the texture is meant to differ from its surroundings
-        counterpart = (pick(sources, labels), pick(usable, labels)) if width > SMALL_HOLE else None
-        healed = match_contrast(healed, hole, known, frame.cut(level.usable), width, counterpart)
+    problem, frame, picture = pasted.problem, pasted.frame, pasted.picture()
+    hole, known = frame.cut(problem.target), frame.cut(problem.known)
+    healed = picture + healing(_divergence(pasted, picture), known, width / 4)
+    if not problem.displaced[0]:  # otherwise the texture is meant to differ from its surroundings
+        counterpart = (pasted.values, pasted.usable) if width > SMALL_HOLE else None
+        healed = match_contrast(healed, hole, known, frame.cut(problem.usable), width, counterpart)
     return soften_outline(healed, hole, known)

@@ -17,6 +17,10 @@ from napari_inpaint.ops.filters import dilate, fast_shape, squared_norm, total
 
 Array = NDArray[Any]
 SHIFTS_FOR_THE_WHOLE, SHIFTS_PER_SECTOR, MOST_SECTORS = 4, 3, 16
+SECTOR_SPACING, SECTOR_SIGMA = 0.45, 0.3
+"""Over the hole's width."""
+TIE_BREAK = 0.02
+"""Costs are jittered by this share, so that another seed breaks near ties another way."""
 SHORTLIST = 300
 MOST_EXTRA_SHIFTS = 64
 CHUNK_VALUES = 1 << 23
@@ -67,18 +71,25 @@ class Correlator:
         return to_tensor(np.sqrt(squares, dtype=np.float32).ravel(), device)
 
 
-def _sector_windows(guide: Guide, rng: np.random.Generator) -> Tensor:
-    """Return one window over the whole frame, then bells spaced around the hole's rim."""
-    hole = guide.hole > 0
-    rim = np.argwhere(to_numpy(hole & dilate(guide.ring > 0, 1))[0, 0])
+def sectors_of(guide: Guide) -> Array:
+    """Return points that are spaced around the hole's rim, (sectors, axes), in the frame."""
+    rim = np.argwhere(to_numpy((guide.hole > 0) & dilate(guide.ring > 0, 1))[0, 0])
+    centres: list[Array] = []
+    gap = guide.level.noise.generator().uniform(1e6, 2e6, len(rim))
+    while len(rim) and gap.max() >= SECTOR_SPACING * guide.width and len(centres) < MOST_SECTORS:
+        centres.append(rim[gap.argmax()])
+        gap = np.minimum(gap, np.linalg.norm(rim - centres[-1], axis=1))
+    return np.array(centres, int).reshape(-1, rim.shape[1])
+
+
+def windows_of(guide: Guide, sectors: Array) -> Tensor:
+    """Return one window over the whole frame, and then a bell on each sector."""
     grid = np.moveaxis(np.indices(guide.frame.shape), 0, -1)
-    windows, gap = [np.ones(guide.frame.shape)], rng.uniform(1e6, 2e6, len(rim))
-    while len(rim) and gap.max() >= 0.45 * guide.width and len(windows) <= MOST_SECTORS:
-        centre = rim[gap.argmax()]
-        gap = np.minimum(gap, np.linalg.norm(rim - centre, axis=1))
-        squares = np.square((grid - centre) / (0.3 * guide.width)).sum(-1)
-        windows.append(np.exp(-0.5 * squares.clip(max=40)))
-    return to_tensor(np.array(windows, np.float32)[:, None], hole.device)
+    squares = [
+        np.square((grid - centre) / (SECTOR_SIGMA * guide.width)).sum(-1) for centre in sectors
+    ]
+    windows = np.exp(-0.5 * np.array([np.zeros(guide.frame.shape), *squares]).clip(max=40))
+    return to_tensor(windows.astype(np.float32)[:, None], guide.hole.device)
 
 
 def _costs(guide: Guide, correlator: Correlator, offered: Tensor, windows: Tensor) -> Tensor:
@@ -98,32 +109,39 @@ def _costs(guide: Guide, correlator: Correlator, offered: Tensor, windows: Tenso
     return cost * torch.where(covered < 0.6, 1e3 / covered, 1)
 
 
-def find_shifts(guide: Guide) -> Array:
-    """Return distinct shifts, (shifts, axes), that each suit the whole rim or a sector of it."""
-    level, look, rng = guide.level, guide.offered, guide.level.noise.generator()
+def find_shifts(guide: Guide, windows: Tensor) -> tuple[Array, list[int]]:
+    """Return distinct shifts, (shifts, axes), and the number of the window that each suits."""
+    level, look = guide.level, guide.offered
     correlator = Correlator(guide.frame, level.exemplar.shape[2:], overhang=0.5)
     norms = [squared_norm(look.colour), squared_norm(look.energy), level.usable.float()]
     offered = correlator.transform(torch.cat([look.colour, look.energy, *norms, look.variance], 1))
     penalty = guide.distance_penalty(correlator.distances(offered.device))
-    penalty *= 1 + 0.02 * level.noise.white(1, correlator.shape).flatten()  # seeds break near ties
+    jitter = level.noise.generator().standard_normal(len(penalty), np.float32)
+    penalty *= to_tensor(1 + TIE_BREAK * jitter, penalty.device)
     shifts: list[Array] = []
+    suited: list[int] = []
     separation = max(2, guide.width / 10)
-    for windows in _sector_windows(guide, rng).split(max(1, CHUNK_VALUES // offered.numel())):
-        costs = _costs(guide, correlator, offered, windows) * penalty
-        for best in to_numpy(costs.topk(min(SHORTLIST, len(penalty)), largest=False).indices):
-            found = correlator.shifts(best)
-            if shifts:
-                found = found[np.abs(found[:, None] - shifts).max(2).min(1) >= separation]
-            for _ in range(SHIFTS_PER_SECTOR if shifts else SHIFTS_FOR_THE_WHOLE):
-                if len(found):
-                    shifts.append(found[0])
-                    found = found[np.abs(found - found[0]).max(1) >= separation]
-    return np.array(shifts)
+    shortlists = [
+        (_costs(guide, correlator, offered, some) * penalty)
+        .topk(min(SHORTLIST, len(penalty)), largest=False)
+        .indices
+        for some in windows.split(max(1, CHUNK_VALUES // offered.numel()))
+    ]
+    for window, shortlist in enumerate(to_numpy(torch.cat(shortlists))):
+        found = correlator.shifts(shortlist)
+        if shifts:
+            found = found[np.abs(found[:, None] - shifts).max(2).min(1) >= separation]
+        for _ in range(SHIFTS_PER_SECTOR if shifts else SHIFTS_FOR_THE_WHOLE):
+            if len(found):
+                shifts.append(found[0])
+                suited.append(window)
+                found = found[np.abs(found - found[0]).max(1) >= separation]
+    return np.array(shifts), suited
 
 
-def cover(level: Problem, frame: Frame, shifts: Array) -> Array:
-    """Add shifts until every target pixel has a usable source under at least one."""
-    bare = frame.cut(level.target) & ~frame.shifted(level.usable, shifts).any(0, keepdim=True)
+def cover(level: Problem, frame: Frame, bare: Tensor) -> Array:
+    """Return shifts under which every `bare` pixel of a frame has a usable source."""
+    shifts = np.zeros((0, len(frame.shape)), int)
     if not bare.any():
         return shifts
     correlator = Correlator(frame, level.usable.shape[2:], overhang=1)

@@ -1,0 +1,112 @@
+"""Ask the structure network what a hole hides, for any number of channels and axes."""
+
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from numpy.typing import NDArray
+from torch import Tensor
+
+from napari_inpaint.ops.devices import to_numpy, to_tensor
+from napari_inpaint.ops.filters import mix, principal_axes, weighted_mean
+from napari_inpaint.ops.membrane import membrane
+from napari_inpaint.ops.structure import shipped_network
+
+Array = NDArray[Any]
+MOST_COMPONENTS, LEAST_VARIANCE = 4, 0.01
+"""Further principal components, and those this weak beside the first, only get a membrane."""
+MEMBRANE_ERROR = 0.6
+"""Its mean absolute error, in standard deviations."""
+SUREST_WIDTH = 28
+"""The network has seen few holes that are wider."""
+LARGEST = 8.0
+"""In standard deviations. The network has seen nothing brighter."""
+DEVIATION_PER_ERROR = 1.35
+"""The standard deviation over the mean absolute error: between Gauss's 1.25 and Laplace's 1.41."""
+
+
+class Guess(NamedTuple):
+    """An image with its unknown pixels estimated, and the variance of their errors."""
+
+    estimate: Tensor
+    variance: Tensor
+
+
+def _of_planes(planes: Tensor, known: Tensor, is_strong: Array) -> Guess:
+    """Guess (batch, components, rows, columns), of which (batch, components) are for the network.
+
+    The first is also shown upside down and negated, and its two answers are averaged.
+    """
+    shown = torch.cat([planes, -planes[:, :1].flip(2, 3)], 1).flatten(0, 1)[:, None]
+    seen = torch.cat([known.expand_as(planes), known.flip(2, 3)], 1).flatten(0, 1)[:, None]
+    network = shipped_network(planes.device)
+    asked = np.c_[is_strong, is_strong[:, :1]].ravel()
+    if asked.all():
+        median, log_error = network(shown, seen)
+    else:
+        median, log_error = torch.empty_like(shown), torch.full_like(shown, log(MEMBRANE_ERROR))
+        strong, weak = (to_tensor(np.flatnonzero(a), planes.device) for a in (asked, ~asked))
+        median[strong], log_error[strong] = network(shown[strong], seen[strong])
+        median[weak] = membrane(shown[weak], seen[weak].float())
+    median, log_error = (a.reshape(len(planes), -1, *planes.shape[2:]) for a in (median, log_error))
+    median[:, 0] = (median[:, 0] - median[:, -1].flip(1, 2)) / 2
+    log_error[:, 0] = (log_error[:, 0] + log_error[:, -1].flip(1, 2)) / 2
+    return Guess(median[:, :-1], (DEVIATION_PER_ERROR * log_error[:, :-1].exp()).square())
+
+
+def _of_volumes(volumes: Tensor, known: Tensor, is_strong: Array) -> Guess:
+    """Guess the slices across each axis, and weigh the three answers by their precision."""
+    weighted, precision = torch.zeros_like(volumes), torch.zeros_like(volumes)
+    for axis in (2, 3, 4):
+        slices, seen = (a.movedim(axis, 1).flatten(0, 1) for a in (volumes, known))
+        answers = _of_planes(slices, seen, is_strong.repeat(volumes.shape[axis], 0))
+        estimate, variance = (a.unflatten(0, (len(volumes), -1)).movedim(1, axis) for a in answers)
+        shows_something = known.any([other for other in (2, 3, 4) if other != axis], keepdim=True)
+        weight = (shows_something + 1e-6) / variance
+        weighted += weight * estimate
+        precision += weight
+    return Guess(weighted / precision, 3 / precision)  # the three err alike, so none is gained
+
+
+def _are_strong(variances: Tensor) -> Array:
+    """Tell which principal components, (batch, components), are worth the network's time."""
+    if variances.shape[1] == 1:
+        return np.ones((len(variances), 1), bool)
+    sizes = to_numpy(variances).reshape(variances.shape[:2])
+    is_strong = sizes >= LEAST_VARIANCE * sizes[:, :1]
+    is_strong[:, MOST_COMPONENTS:] = False
+    return np.asarray(is_strong)
+
+
+def guess(image: Tensor, known: Tensor) -> Guess:
+    """Continue the known pixels of (batch, channels, *space) into holes of up to `WIDEST`.
+
+    The network sees the principal components of the channels one by one, at unit variance.
+    """
+    weight = known.float()
+    mean = weighted_mean(image, weight)
+    centred = (image - mean) * weight
+    basis = principal_axes(centred, weight).flip(2)
+    components = mix(basis.mT, centred)
+    variances = weighted_mean(components.square(), weight)
+    unit = components / variances.sqrt().clamp_min(1e-12)
+    run = _of_planes if image.ndim == 4 else _of_volumes
+    estimate, variance = run(unit.clamp(-LARGEST, LARGEST), known, _are_strong(variances))
+    estimate = mean + mix(basis, estimate * variances.sqrt())
+    return Guess(torch.where(known, image, estimate), mix(basis.square(), variance * variances))
+
+
+def guess_reduced(image: Tensor, known: Tensor, width: float) -> Guess:
+    """Guess a hole of up to twice `SUREST_WIDTH` across, in a copy where it is no wider."""
+    if width <= SUREST_WIDTH:
+        return guess(image, known)
+    shape = image.shape[2:]
+    small = [max(1, round(length * SUREST_WIDTH / width)) for length in shape]
+    mode = "bilinear" if len(shape) == 2 else "trilinear"
+    both = F.interpolate(torch.cat([image * known, known], 1), small, mode=mode)
+    coverage = both[:, -1:]
+    answers = guess(both[:, :-1] / coverage.clamp_min(0.1), coverage > 0.7)
+    estimate, variance = F.interpolate(torch.cat(answers, 1), shape, mode=mode).chunk(2, 1)
+    return Guess(torch.where(known, image, estimate), variance)

@@ -1,0 +1,123 @@
+"""Where pieces come from: shifted, and perhaps turned, mirrored, scaled and bent."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from numpy.typing import NDArray
+from torch import Tensor
+
+from napari_inpaint.methods.scales import Frame
+from napari_inpaint.ops.devices import to_tensor
+
+Array = NDArray[Any]
+LEAST_TURN = 0.35
+"""A piece is turned if an entry of its derivative is this far from the identity's."""
+WHOLLY_USABLE = 0.995
+"""The least value of an interpolated mask at which no unusable pixel counts."""
+
+
+@dataclass(frozen=True)
+class Poses:
+    """Quadratic maps from the hole's pixels to the exemplar's, one for each piece.
+
+    With u = (x - centre) / unit, pixel x is copied from c_0 + sum_i c_i u_i + sum_ij c_ij u_i u_j.
+    """
+
+    centre: Array
+    unit: float
+    coefficients: Array
+    """(pieces, terms, axes), in pixels."""
+
+    @classmethod
+    def of_motions(cls, turns: Array, shifts: Array, centre: Array, unit: float) -> "Poses":
+        """Copy x from x turn + shift, given (pieces, axes, axes) and (pieces, axes)."""
+        ndim = len(centre)
+        coefficients = np.zeros((len(shifts), (ndim + 1) * (ndim + 2) // 2, ndim))
+        coefficients[:, 0] = centre @ turns + shifts
+        coefficients[:, 1 : 1 + ndim] = unit * turns
+        return cls(centre, unit, coefficients)
+
+    @classmethod
+    def of_shifts(cls, shifts: Array, centre: Array, unit: float) -> "Poses":
+        """Return pieces that are only shifted, by (pieces, axes)."""
+        return cls.of_motions(np.eye(len(centre)), shifts, centre, unit)
+
+    def __len__(self) -> int:
+        return len(self.coefficients)
+
+    def __getitem__(self, some: Array) -> "Poses":
+        return replace(self, coefficients=self.coefficients[some])
+
+    def __add__(self, others: "Poses") -> "Poses":
+        return replace(self, coefficients=np.concatenate([self.coefficients, others.coefficients]))
+
+    @property
+    def shifts(self) -> Array:
+        """How far the centre moves, (pieces, axes)."""
+        return np.asarray(self.coefficients[:, 0] - self.centre)
+
+    @property
+    def turns(self) -> Array:
+        """The derivative at the centre, (pieces, the hole's axes, the exemplar's axes)."""
+        return np.asarray(self.coefficients[:, 1 : 1 + len(self.centre)] / self.unit)
+
+    @property
+    def is_turned(self) -> Array:
+        """For each piece, whether it is further from a shift than bending takes it."""
+        return np.asarray(np.abs(self.turns - np.eye(len(self.centre))).max((1, 2)) > LEAST_TURN)
+
+    def where(self, condition: Array, others: "Poses") -> "Poses":
+        """Keep the pieces for which a condition holds, and take the rest from `others`."""
+        chosen = np.where(condition[:, None, None], self.coefficients, others.coefficients)
+        return replace(self, coefficients=chosen)
+
+    def moved(self, steps: Array) -> "Poses":
+        """Move each source by a step, (pieces, axes)."""
+        coefficients = self.coefficients.copy()
+        coefficients[:, 0] += steps
+        return replace(self, coefficients=coefficients)
+
+    def doubled(self) -> "Poses":
+        """Return the same pieces one level finer, where pixel x has become 2x + 1/2."""
+        return Poses(2 * self.centre + 0.5, 2 * self.unit, 2 * self.coefficients).moved(
+            np.array(0.5)
+        )
+
+    def terms(self, points: Array) -> Array:
+        """Return 1, u_i and u_i u_j for (points, axes), as (points, terms)."""
+        u = ((points - self.centre) / self.unit).T.astype(np.float32)
+        products = [first * second for first, second in combinations_with_replacement(u, 2)]
+        return np.array([np.ones_like(u[0]), *u, *products]).T
+
+    def places(self, points: Array, device: torch.device) -> Tensor:
+        """Return where each piece takes (points, axes) from, as (pieces, points, axes)."""
+        coefficients = to_tensor(self.coefficients.astype(np.float32), device)
+        return to_tensor(self.terms(points), device) @ coefficients
+
+    def views(self, frame: Frame, image: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:
+        """Return a frame of an exemplar as each piece sees it, and where that is usable."""
+        places = self.places(points_of(frame), image.device)
+        stack = interpolated(torch.cat([image, usable], 1), places).unflatten(2, frame.shape)
+        stack = stack.transpose(0, 1).contiguous()
+        return stack[:, :-1], stack[:, -1:] > WHOLLY_USABLE
+
+
+def points_of(frame: Frame) -> Array:
+    """Return the pixels of a frame, (points, axes), in raster order."""
+    grid = np.mgrid[*map(slice, frame.start, frame.stop)]
+    return np.asarray(grid.reshape(len(grid), -1).T)
+
+
+def interpolated(image: Tensor, places: Tensor, mode: str = "bilinear") -> Tensor:
+    """Sample an image at (pieces, points, axes), as (channels, pieces, points). Outside it is 0."""
+    sizes = np.array(image.shape[:1:-1], np.float32)  # grid_sample takes the last axis first
+    affine = np.vstack([np.diag(2 / sizes)[::-1], 1 / sizes - 1])
+    scaling, offset = to_tensor(affine, image.device).split(len(sizes))
+    grid = torch.addmm(offset, places.flatten(0, 1), scaling)
+    grid = grid.view(*[1] * (image.ndim - 3), *places.shape)
+    values = F.grid_sample(image, grid, mode, align_corners=False)
+    return values.view(image.shape[1], *places.shape[:2])
