@@ -37,6 +37,12 @@ def make_mask(kind, size, shape, rng):
         mask[draw.disk(centre, size / 2, shape=shape)] = True
     elif kind == "box":
         mask[tuple(slice(c - size // 2, c + size // 2) for c in centre)] = True
+    elif kind == "strokes":  # four, each a sixth of the size wide
+        for place in np.array([(1, 1), (1, 2), (2, 1), (2, 2)]) * shape // 3:
+            angle = rng.uniform(0, np.pi)
+            half = (0.4 * size * np.array([np.sin(angle), np.cos(angle)])).astype(int)
+            mask[draw.line(*place - half, *place + half)] = True
+        mask = ndi.distance_transform_edt(~mask) < size / 12
     else:
         for _ in range(3):
             mask[draw.line(*rng.integers(0, shape), *rng.integers(0, shape))] = True
@@ -106,7 +112,7 @@ def main():
     parser.add_argument("methods", nargs="*", help="default: the weightless methods and every peer")
     parser.add_argument("--folder", type=Path, help="use these images")
     parser.add_argument("--pictures", nargs="+", default=PICTURES, help="names in skimage.data")
-    parser.add_argument("--hole", choices=["disc", "box", "scratches"], default="disc")
+    parser.add_argument("--hole", choices=["disc", "box", "strokes", "scratches"], default="disc")
     parser.add_argument("--size", type=int, default=96, help="the hole's width")
     parser.add_argument("--side", type=int, default=512, help="the images' width")
     parser.add_argument("--sheet", type=Path, help="write a picture: truth, then each method")

@@ -75,6 +75,24 @@ def stages():
     save("texto", rows)
 
 
+def structure():
+    rows = []
+    for image, is_stroke in (
+        (data.brick()[:320, :320], True),
+        (data.coffee()[:240, 130:370], False),
+    ):
+        mask = np.zeros(image.shape[:2], bool)
+        mask[draw.line(110, 110, 170, 190) if is_stroke else (110, 55)] = True
+        mask = ndi.distance_transform_edt(~mask) < (9 if is_stroke else 28)
+        result = inpaint_stages(image, mask, **colours(image))
+        shown = {"damaged": damaged(image, mask)}
+        shown["kriging"] = inpaint(image, mask, "kriging", **colours(image))
+        shown |= {"auto: coarse": result.stages["coarse"], "auto": result.image, "original": image}
+        shown["uncertainty, x 4"] = 4 * result.stages["uncertainty"]
+        rows.append((mask, shown))
+    save("structure", rows)
+
+
 def cnn_texture():
     image, rows = data.gravel()[:160, :160], []
     mask = disc(image.shape, 28)
@@ -180,7 +198,7 @@ def segmentation():
 
 if __name__ == "__main__":
     os.environ.setdefault("NAPARI_INPAINT_VGG", str(vgg16_file()))
-    makers = (methods, stages, cnn_texture, neural_patch, style_aware, stacks, segmentation)
-    for maker in makers:
+    makers = (methods, stages, structure, cnn_texture, neural_patch, style_aware, stacks)
+    for maker in (*makers, segmentation):
         if not sys.argv[1:] or maker.__name__ in sys.argv[1:]:
             maker()
