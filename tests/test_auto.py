@@ -114,6 +114,50 @@ def test_nothing_is_planted_in_a_calm_place(hole, seed):
         assert ndi.gaussian_filter(picture, 1)[mask].max() < 0.2
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_crowded_spots_stay_out_of_a_calm_hole(seed):
+    shape, rng = (128, 128), np.random.default_rng(seed)
+    mask, centres = (
+        ball(shape, (64, 64), 24),
+        (rng.random(shape) < 0.004) & ~ball(shape, (64, 64), 32),
+    )
+    image = 100 + 40_000 * ndi.gaussian_filter(1.0 * centres, 1.5) + 5 * noise(shape, seed)
+    filled = inpaint(image, mask)[mask]
+    assert filled.max() < 130
+    assert (filled.mean(), filled.std()) == pytest.approx((100, 5), abs=1.5)
+
+
+def ground_beside_spots(gap, seed, method="auto"):
+    """Fill a stroke among spots of 28,000 on a ground of 100, and return the ground."""
+    shape, rng = (128, 128), np.random.default_rng(seed)
+    stroke = box(shape, slice(56, 72), slice(20, 108))
+    centres = (rng.random(shape) < 0.0025) & (ndi.distance_transform_edt(~stroke) > gap)
+    light = 400_000 * ndi.gaussian_filter(1.0 * centres, 1.5)
+    return (
+        inpaint(rng.poisson(100 + light).astype("u4"), stroke, method)[stroke & (light < 3)] * 1.0
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_very_bright_spots_beside_a_stroke_do_not_scar_it(seed):
+    ground = ground_beside_spots(8, seed)
+    assert (ground.mean(), ground.std()) == pytest.approx((100, 10), abs=4)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_very_bright_spots_that_enter_a_stroke_spill_less_than_with_kriging(seed):
+    spill, of_kriging = (rms(ground_beside_spots(1, seed, m) - 100) for m in ("auto", "kriging"))
+    assert spill < min(of_kriging, 0.002 * 28_000)
+
+
+def test_strokes_that_cross_are_filled_alike():
+    rows, columns = np.indices((160, 160)) - 80
+    cross = (np.minimum(abs(rows - columns), abs(rows + columns)) < 14) & ball(
+        (160, 160), (80, 80), 70
+    )
+    assert set(methods_of(inpaint_stages(data.brick()[:160, :160], cross))) == {"structure"}
+
+
 def holes_in(shape, kind):
     centres = [(row, column) for row in (110, 390) for column in (110, 390)]
     if kind == "discs":

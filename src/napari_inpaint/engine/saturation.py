@@ -1,5 +1,7 @@
 """Recognise a saturated core by the slopes around it. What lies under the mask is not read."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage as ndi
 
@@ -15,6 +17,15 @@ HIDDEN_PEAK = 1.25
 """A hole is a core if its peak extrapolates to this many times the brightest known pixel."""
 RIM_GAPS = 5
 """A ceiling lies within so many mean gaps between the rim's values above the brightest of them."""
+
+
+class Core(NamedTuple):
+    """A compact part of a hole: its box with the rings, its mask there, and its width and label."""
+
+    around: tuple[slice, ...]
+    mask: Array
+    side: int
+    number: int
 
 
 def _floor(rings: list[Array], depth: float, background: float, top: float) -> float | None:
@@ -44,13 +55,26 @@ def _candidates(target: Array) -> Array:
     return np.asarray(ndi.label(labels, cube)[0])
 
 
+def _cores(shape: tuple[int, ...], inside: tuple[Array, ...]) -> tuple[Array, list[Core]]:
+    """Return a label for each pixel to fill, and the parts that are compact."""
+    target = np.zeros(shape, bool)
+    target[inside] = True
+    labels, cores = _candidates(target), []
+    for number, place in enumerate(ndi.find_objects(labels), 1):
+        around = tuple(slice(max(s.start - RINGS, 0), s.stop + RINGS) for s in place)
+        mask, side = labels[around] == number, max(s.stop - s.start for s in place)
+        if mask.sum() >= LEAST_COMPACTNESS * side**mask.ndim:
+            cores.append(Core(around, mask, side, number))
+    return labels[inside], cores
+
+
 def saturation_floors(values: Array, known: Array, points: tuple[Array, ...]) -> Array | None:
     """Return the least value for each pixel to fill, (channels, pixels), if any is in a core."""
     corners = np.array(points)
     start = np.maximum(corners.min(1) - RINGS, 0)
     box = box_between(start, corners.max(1) + RINGS + 1)
     near, seen, inside = values[:, *box], known[box], tuple(corners - start[:, None])
-    floors = None
+    floors, parts = None, None
     for channel, own in enumerate(near):
         sample = select(values[channel, None], known)[0].astype(float)
         if len(sample) < 4 or not seen.any():
@@ -60,19 +84,15 @@ def saturation_floors(values: Array, known: Array, points: tuple[Array, ...]) ->
         least = background + LEAST_CONTRAST * noise
         if own[seen].max() <= max(least, background + (sample.max() - background) / 4):
             continue
-        target = np.zeros(seen.shape, bool)
-        target[inside] = True
-        labels = _candidates(target)
-        for number, place in enumerate(ndi.find_objects(labels), 1):
-            around = tuple(slice(max(s.start - RINGS, 0), s.stop + RINGS) for s in place)
-            core, side = labels[around] == number, max(s.stop - s.start for s in place)
+        labels, cores = parts = parts or _cores(seen.shape, inside)
+        for around, core, side, number in cores:
             bright = own[around][seen[around]]
-            if core.sum() < LEAST_COMPACTNESS * side**core.ndim or (bright > least).mean() < 0.5:
+            if (bright > least).mean() < 0.5:
                 continue
             ring_of = np.ceil(ndi.distance_transform_edt(~core))[seen[around]]
             rings = [bright[ring_of == ring].astype(float) for ring in range(1, RINGS + 1)]
             floor = _floor(rings, side / 2, background, sample.max())
             if floor is not None and np.median(rings[-1]) > least:
                 floors = np.full((len(near), len(points[0])), -np.inf) if floors is None else floors
-                floors[channel, labels[inside] == number] = floor
+                floors[channel, labels == number] = floor
     return floors

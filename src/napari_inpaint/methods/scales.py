@@ -92,6 +92,10 @@ class Frame:
         """Return this box as part of an outer one."""
         return Frame(self.start - outer.start, self.stop - outer.start)
 
+    def flat(self, points: Array) -> Array:
+        """Return the raster positions of (points, axes), which count from the box's corner."""
+        return np.asarray(np.ravel_multi_index(tuple(points.T), self.shape))
+
     def cut(self, image: Tensor) -> Tensor:
         """View the box."""
         for axis, (start, length) in enumerate(zip(self.start.tolist(), self.shape, strict=True)):

@@ -7,7 +7,12 @@ import torch
 from torch import Tensor
 
 from napari_inpaint.methods import structure, texto
-from napari_inpaint.methods.auto.choice import is_stroke, suits_kriging
+from napari_inpaint.methods.auto.choice import (
+    is_stroke,
+    may_hold_strokes,
+    suits_kriging,
+    without_foreign_objects,
+)
 from napari_inpaint.methods.base import Fill, Problem, Run, Step, relay, report
 from napari_inpaint.methods.kriging import METHOD as KRIGING
 from napari_inpaint.methods.kriging import KrigingOptions
@@ -65,9 +70,8 @@ def _by_structure(problem: Problem, innovation: float) -> Run:
     shares = (total(strokes.where) / total(problem.target)).flatten().tolist()
     if not any(shares):
         return (yield from _by_kriging(problem, innovation, 0.5))
-    values = torch.where(
-        strokes.where, strokes.estimate.lerp(strokes.sample, innovation), problem.image
-    )
+    drawn = strokes.estimate.lerp(strokes.sample, innovation)
+    values = torch.where(strokes.where, drawn, problem.image)
     if min(shares) < 1:
         known, target = problem.known | strokes.where, problem.target & ~strokes.where
         rest = replace(problem, image=values, known=known, target=target, wants_stages=False)
@@ -106,17 +110,15 @@ def fill(problem: Problem, innovation: float) -> Run:
     """Fill a batch of thin holes, or one wide hole."""
     yield Step(0, "kriging")
     if problem.thin:
-        is_flat = problem.image.ndim == 4
-        may_have_strokes = is_flat and not (
-            problem.pattern or problem.is_noiseless or any(problem.displaced)
-        )
-        return (
-            yield from (_by_structure if may_have_strokes else _by_kriging)(problem, innovation)
-        )
+        run = _by_structure if may_hold_strokes(problem) else _by_kriging
+        return (yield from run(problem, innovation))
     width = max(thickness(problem.target), LEAST_WIDTH)
     if is_stroke(problem, width):
         return (yield from _by_structure(problem, innovation))
     if suits_kriging(problem, width):
+        return (yield from _by_kriging(problem, innovation))
+    problem = without_foreign_objects(problem)
+    if problem.usable.sum() < problem.target.sum():
         return (yield from _by_kriging(problem, innovation))
     try:
         return (yield from _by_texto(problem, width, innovation))

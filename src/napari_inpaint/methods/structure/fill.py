@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from napari_inpaint.methods.base import Problem
+from napari_inpaint.methods.structure.brightness import Scale, familiar_range, range_of
 from napari_inpaint.methods.structure.grain import with_grain
 from napari_inpaint.methods.structure.guess import guess
 from napari_inpaint.methods.structure.parts import Parts
@@ -29,34 +30,45 @@ class Strokes(NamedTuple):
 
     where: Tensor
     estimate: Tensor
-    variance: Tensor
     sharpened: Tensor
     sample: Tensor
+    variance: Tensor
+
+
+def _taper(variance: Tensor, hole: Tensor) -> Tensor:
+    """Fade texture where a guess is surest: at the rim, where a change would show as a step."""
+    doubt = variance.sum(1, keepdim=True)
+    relative = doubt / local_mean(doubt, hole.float(), TAPER_SIGMA).clamp_min(1e-20)
+    return relative.clamp(max=1).pow(TAPER)
 
 
 def _fill_windows(problem: Problem, parts: Parts, sums: Tensor) -> None:
     """Add each step of the windows' fills, and last their weight, into `sums`."""
-    shape = parts.own.shape[2:]
-    windows = Windows(problem.image, parts.crops, parts.corners, shape)
+    windows = Windows(problem.image, parts.crops, parts.corners, parts.own.shape[2:])
     image, known, usable = (windows.take(a) for a in (problem.image, problem.known, problem.usable))
     offered = whole_patches(usable)
     suits = to_numpy((total(offered).flatten() >= LEAST_PATCHES) & ~is_featureless(image, usable))
     if not suits.all():
         return _fill_windows(problem, parts[suits], sums) if suits.any() else None
-    own = to_tensor(parts.own, image.device)
     hole = windows.take(problem.target)
+    image = image.clamp(*familiar_range(image, known, hole))
+    scale = Scale.of(image, known)
+    image = scale.compressed(image)
+
     estimate, variance = guess(image, known)
     noise = problem.noise[parts.crops].moved(parts.corners)
     agreed, scatter = vote(estimate, hole, offered, noise.white(1, offered.shape[2:]))
     shades = local_mean(agreed, hole.float(), LEVEL_SIGMA)
     sharpened = estimate + (agreed - KEPT_LEVEL * shades) * hole
     sample = with_grain(sharpened, variance, scatter, hole, usable)
-    doubt = variance.sum(1, keepdim=True)
-    # A guess is surest at the rim, where a change would show as a step.
-    taper = (doubt / local_mean(doubt, hole.float(), TAPER_SIGMA).clamp_min(1e-20)).clamp(max=1)
-    sample = estimate.lerp(sample, taper**TAPER)
+    sample = estimate.lerp(sample, _taper(variance, hole))
+
+    bounds = range_of(image, known)
+    pictures = [picture.clamp(*bounds) for picture in (estimate, sharpened, sample)]
+    variance = variance * scale.slope(pictures[0]).square()
+    own = to_tensor(parts.own, image.device)
     weight = blur(own.float(), 1.0)
-    steps = torch.cat([estimate, variance, sharpened, sample, torch.ones_like(weight)], 1)
+    steps = torch.cat([*map(scale.expanded, pictures), variance, torch.ones_like(weight)], 1)
     return windows.add_to(sums, steps * weight, own)
 
 

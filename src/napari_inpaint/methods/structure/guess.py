@@ -15,7 +15,7 @@ from napari_inpaint.ops.membrane import membrane
 from napari_inpaint.ops.structure import shipped_network
 
 Array = NDArray[Any]
-MOST_COMPONENTS, LEAST_VARIANCE = 4, 0.01
+MOST_COMPONENTS, LEAST_VARIANCE = 16, 0.01
 """Further principal components, and those this weak beside the first, only get a membrane."""
 MEMBRANE_ERROR = 0.6
 """Its mean absolute error, in standard deviations."""
@@ -23,8 +23,8 @@ SUREST_WIDTH = 28
 """The network has seen few holes that are wider."""
 LARGEST = 8.0
 """In standard deviations. The network has seen nothing brighter."""
-DEVIATION_PER_ERROR = 1.35
-"""The standard deviation over the mean absolute error: between Gauss's 1.25 and Laplace's 1.41."""
+DEVIATION_PER_ERROR = 1.25
+"""The standard deviation over the mean absolute error, as in a normal distribution."""
 
 
 class Guess(NamedTuple):
@@ -35,25 +35,20 @@ class Guess(NamedTuple):
 
 
 def _of_planes(planes: Tensor, known: Tensor, is_strong: Array) -> Guess:
-    """Guess (batch, components, rows, columns), of which (batch, components) are for the network.
-
-    The first is also shown upside down and negated, and its two answers are averaged.
-    """
-    shown = torch.cat([planes, -planes[:, :1].flip(2, 3)], 1).flatten(0, 1)[:, None]
-    seen = torch.cat([known.expand_as(planes), known.flip(2, 3)], 1).flatten(0, 1)[:, None]
+    """Guess (batch, components, rows, columns). Only strong components are for the network."""
+    shown, seen = (a.flatten(0, 1)[:, None] for a in (planes, known.expand_as(planes)))
     network = shipped_network(planes.device)
-    asked = np.c_[is_strong, is_strong[:, :1]].ravel()
-    if asked.all():
+    if is_strong.all():
         median, log_error = network(shown, seen)
     else:
         median, log_error = torch.empty_like(shown), torch.full_like(shown, log(MEMBRANE_ERROR))
-        strong, weak = (to_tensor(np.flatnonzero(a), planes.device) for a in (asked, ~asked))
+        strong, weak = (
+            to_tensor(np.flatnonzero(a), planes.device) for a in (is_strong, ~is_strong)
+        )
         median[strong], log_error[strong] = network(shown[strong], seen[strong])
         median[weak] = membrane(shown[weak], seen[weak].float())
-    median, log_error = (a.reshape(len(planes), -1, *planes.shape[2:]) for a in (median, log_error))
-    median[:, 0] = (median[:, 0] - median[:, -1].flip(1, 2)) / 2
-    log_error[:, 0] = (log_error[:, 0] + log_error[:, -1].flip(1, 2)) / 2
-    return Guess(median[:, :-1], (DEVIATION_PER_ERROR * log_error[:, :-1].exp()).square())
+    variance = (DEVIATION_PER_ERROR * log_error.exp()).square()
+    return Guess(median.reshape(planes.shape), variance.reshape(planes.shape))
 
 
 def _of_volumes(volumes: Tensor, known: Tensor, is_strong: Array) -> Guess:

@@ -17,6 +17,8 @@ DISC = np.hypot(*np.mgrid[-4:5, -4:5]) < 5
 """A pixel is deep if this fits in the hole around it, as along the middle of a 10 px stroke."""
 LEAST_DEEP_PIXELS, LEAST_DEEP_SHARE = 30, 0.07
 """With fewer a part is a speck or a scratch, where kriging does as well as the network."""
+LONG_PIXELS, LONG_DEEP_SHARE = 2000, 0.18
+"""A longer part must be 11 px wide. Below that the network gains little, for twice the time."""
 REACH = 10
 """A part takes in the pixels that lie within this of the deep ones."""
 LONGEST = 112
@@ -60,7 +62,8 @@ def broad(targets: Array) -> Array:
         if np.count_nonzero(deep) >= LEAST_DEEP_PIXELS:
             labels, count = ndi.label(ndi.maximum_filter(deep, 2 * REACH + 1) & target)
             sizes, depths = (np.bincount(labels[a], minlength=count + 1) for a in (target, deep))
-            own[:] = (depths >= np.maximum(LEAST_DEEP_PIXELS, LEAST_DEEP_SHARE * sizes))[labels]
+            share = np.where(sizes > LONG_PIXELS, LONG_DEEP_SHARE, LEAST_DEEP_SHARE)
+            own[:] = (depths >= np.maximum(LEAST_DEEP_PIXELS, share * sizes))[labels]
     return found
 
 

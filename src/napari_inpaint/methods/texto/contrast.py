@@ -12,7 +12,7 @@ OCTAVES = (0.8, 1.6, 3.2, 6.4)
 """The widths of the Gaussians that part them."""
 STRENGTH = (0.7, 0.7, 0.6, 0.25)
 """For each, the power of the ratio of contrasts that is applied. The rim is only a sample."""
-LEAST_RATIO, LARGEST_RATIO = 0.6, 1.6
+LEAST_RATIO, LARGEST_RATIO = 0.45, 1.6
 EDGE = 3.0
 """Detail this much above the mean size is an edge. Changing it would leave a halo."""
 FADE = 1.5
@@ -71,7 +71,8 @@ def match_contrast(
     ratio = wanted / found.clamp_min(1e-9)
     strength = ratio.new_tensor(STRENGTH).view(-1, *[1] * (image.ndim - 1))
     gain = ratio.clamp(LEAST_RATIO, LARGEST_RATIO) ** strength - 1
-    gain, typical = enlarge(torch.cat([gain, found], 1), image.shape[2:], 2**halvings).chunk(2, 1)
+    both = torch.cat([gain, found.minimum(wanted)], 1)
+    gain, typical = enlarge(both, image.shape[2:], 2**halvings).chunk(2, 1)
     edginess = (sizes / (EDGE * typical).clamp_min_(1e-9)).square_()
     change = bands.mul_(gain / edginess.add_(1)).sum(0, keepdim=True)
     fade = (1 - 2 * blur(known.float(), FADE)).clamp_min_(0).mul_(inside)

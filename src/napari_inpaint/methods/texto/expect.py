@@ -24,7 +24,7 @@ FRAME_MARGIN, GUESS_MARGIN = 1 / 4, 1 / 3
 """Over the hole's width: around the hole, and for the network around that."""
 KRIGING_SHARE = 0.8
 """Of the estimate, where the network shows nothing that it is sure of."""
-SPREAD = 0.85
+SPREAD = 0.9
 """The estimate's error over the network's own, which kriging's share lessens."""
 
 

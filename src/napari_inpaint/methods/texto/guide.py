@@ -23,7 +23,7 @@ ENERGY_TRUST = 0.35
 """Likewise of the gradient energy that is carried into the hole."""
 DOUBT = 0.5
 """How much the guess's variance counts against the contrast that it shows."""
-FLATNESS = 0.65
+FLATNESS = 0.5
 """The power of `flatness_penalty`. More brings busier pieces."""
 DISTANCE = 0.6
 """A piece costs this much more for each hole's width that it comes from."""

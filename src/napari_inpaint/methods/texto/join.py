@@ -84,8 +84,8 @@ def _nudged(poses: Poses, mosaic: Mosaic, level: Problem, exemplar: Tensor, zoom
     steps = np.array(list(product((0, -1, 1), repeat=len(frame.shape))), np.float32)
     places = poses.places(frame.start + rim, device)[:, None] + to_tensor(steps[:, None], device)
     found = interpolated(exemplar, places.flatten(0, 1), "nearest").unflatten(1, places.shape[:2])
-    here = to_tensor(np.ravel_multi_index(list(rim.T), frame.shape), device)
-    coarse = to_tensor(np.ravel_multi_index(list(rim.T // zoom), mosaic.frame.shape), device)
+    here = to_tensor(frame.flat(rim), device)
+    coarse = to_tensor(mosaic.frame.flat(rim // zoom), device)
     weight = ((mosaic.shares + NUDGE_WHOLE_RIM) / mosaic.variance).flatten(2)[..., coarse]
     weight = weight * found[-1]  # (pieces, steps, points)
     weight /= weight.sum(2, keepdim=True).clamp_min(1e-20)
