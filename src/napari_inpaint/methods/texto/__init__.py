@@ -7,7 +7,7 @@ from typing import Literal
 from napari_inpaint.methods.base import Demand, Method, Problem, Run, Stage
 from napari_inpaint.methods.options import option
 
-CAPACITY = 0.35
+CAPACITY = 0.39
 
 
 @dataclass(frozen=True)

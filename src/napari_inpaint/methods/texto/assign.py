@@ -27,11 +27,11 @@ DISAGREEMENT = 0.8
 """The weight of a piece's difference from the last round's picture."""
 LEAST_TRUST, TRUST = 0.04, 0.2
 """The weight of the guide's colour in the hole, over the rim's: anywhere, and where it is sure."""
-NOVEL_COLOUR, NOVEL_ENERGY = 0.2, 1.6
+NOVEL_COLOUR, NOVEL_ENERGY = 0.2, 2.7
 """An object brought into a calm place is a false finding, and worse than one left out."""
-TURN_COST = 0.3
+TURN_COST = 0.5
 """A turned piece must fit this much better, since light and fibres have a direction."""
-REPEATING_MISFIT = 0.8
+REPEATING_MISFIT = 1.1
 """In local variances. A piece that misfits the rim by less is the less bound by the guide."""
 PRICED_PATCHES, PRICE_STEPS = 300, (2, 2, 1, 1, 1, 2)
 """Prices are set from a sample of the patches, in so many steps in each round."""

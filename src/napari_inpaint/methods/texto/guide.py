@@ -19,7 +19,7 @@ from napari_inpaint.ops.seams import FORGIVEN_LEVEL
 
 LEAST_TRUST, TRUST = 0.02, 0.2
 """The guess's weight in the search, over the rim's: anywhere, and where it is sure."""
-ENERGY_TRUST = 0.35
+ENERGY_TRUST = 0.2
 """Likewise of the gradient energy that is carried into the hole."""
 DOUBT = 0.5
 """How much the guess's variance counts against the contrast that it shows."""

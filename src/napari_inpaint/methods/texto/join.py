@@ -24,7 +24,7 @@ RIM_WEIGHT, WHOLE_RIM = 2.0, 0.05
 STIFFNESS = 0.25
 FIRST_STEPS, LATER_STEPS = 2, 1
 """Of bending, at the coarsest level and at each finer one."""
-BENT_MISFIT = 0.55
+BENT_MISFIT = 0.58
 """Bending must leave at most this share of the misfit. Random textures reach 0.6 by chance."""
 NEARLY_SQUARE = 0.25
 """The sine of the largest angle that is rounded to a quarter turn."""
