@@ -12,6 +12,8 @@ OCTAVES = (0.8, 1.6, 3.2, 6.4)
 """The widths of the Gaussians that part them."""
 STRENGTH = (0.7, 0.7, 0.6, 0.25)
 """For each, the power of the ratio of contrasts that is applied. The rim is only a sample."""
+COUNTERPART_STRENGTH = 1.0
+"""Like is compared with like there, so the whole ratio is believed."""
 LEAST_RATIO, LARGEST_RATIO = 0.45, 1.6
 EDGE = 3.0
 """Detail this much above the mean size is an edge. Changing it would leave a halo."""
@@ -69,7 +71,8 @@ def match_contrast(
         found = contrast(squared_norm(_octaves(*counterpart)).sqrt_(), model, nearness)
     wanted = contrast(sizes, model, nearness)
     ratio = wanted / found.clamp_min(1e-9)
-    strength = ratio.new_tensor(STRENGTH).view(-1, *[1] * (image.ndim - 1))
+    powers = STRENGTH if counterpart is None else [COUNTERPART_STRENGTH] * len(OCTAVES)
+    strength = ratio.new_tensor(powers).view(-1, *[1] * (image.ndim - 1))
     gain = ratio.clamp(LEAST_RATIO, LARGEST_RATIO) ** strength - 1
     both = torch.cat([gain, found.minimum(wanted)], 1)
     gain, typical = enlarge(both, image.shape[2:], 2**halvings).chunk(2, 1)
