@@ -78,23 +78,24 @@ def _what_is_left(
     has_rest, is_touched = (mask.flatten(1).any(1).tolist() for mask in (target, recovered))
     crops = [crop for crop in range(len(problem)) if has_rest[crop]]
     groups = [crops] if problem.thin and crops else [[crop] for crop in crops]
-    return [
-        (
-            some,
-            replace(
-                problem,
-                image=values[some],
-                known=known[some],
-                target=target[some],
-                exemplar=problem.exemplar[some],
-                usable=problem.usable[some],
-                displaced=tuple(problem.displaced[crop] for crop in some),
-                noise=problem.noise[np.array(some)],
-                pattern=None if any(is_touched[crop] for crop in some) else problem.pattern,
-            ),
+
+    def rest_of(some: list[int]) -> Problem:
+        image, is_whole = values[some], not any(is_touched[crop] for crop in some)
+        # A method takes shortcuts where the exemplar is the image itself.
+        is_own_exemplar = is_whole and problem.exemplar is problem.image
+        return replace(
+            problem,
+            image=image,
+            known=known[some],
+            target=target[some],
+            exemplar=image if is_own_exemplar else problem.exemplar[some],
+            usable=problem.usable[some],
+            displaced=tuple(problem.displaced[crop] for crop in some),
+            noise=problem.noise[np.array(some)],
+            pattern=problem.pattern if is_whole else None,
         )
-        for some in groups
-    ]
+
+    return [(some, rest_of(some)) for some in groups]
 
 
 def _note(account: dict[str, Any], share: float, rest: dict[str, Any] | None) -> dict[str, Any]:
