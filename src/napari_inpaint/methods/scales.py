@@ -96,6 +96,10 @@ class Frame:
         """Return the raster positions of (points, axes), which count from the box's corner."""
         return np.asarray(np.ravel_multi_index(tuple(points.T), self.shape))
 
+    def points_at(self, flat: Array) -> Array:
+        """Return where raster positions of the box lie in the crop, as (points, axes)."""
+        return np.asarray(self.start + np.transpose(np.unravel_index(flat, self.shape)))
+
     def cut(self, image: Tensor) -> Tensor:
         """View the box."""
         for axis, (start, length) in enumerate(zip(self.start.tolist(), self.shape, strict=True)):

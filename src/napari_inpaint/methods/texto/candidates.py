@@ -35,11 +35,10 @@ def _bent(guide: Guide, poses: Poses, windows: Tensor) -> Poses:
     at = to_tensor(chosen, windows.device)
     share = windows.flatten(2)[..., at] + WHOLE_RIM
     anchors = share / share.sum(2, keepdim=True) / guide.wanted.variance.flatten()[at]
-    points = np.transpose(np.unravel_index(chosen, guide.frame.shape))
     offered = torch.cat([guide.offered.colour, guide.level.usable], 1)
     wanted = torch.cat([guide.wanted.colour, torch.ones_like(guide.hole)], 1)
     wanted = guide.frame.pasted(wanted, torch.zeros_like(offered))
-    joints = Joints(guide.frame.start + points, anchors)
+    joints = Joints(guide.frame.points_at(chosen), anchors)
     bent = bend(poses, offered, wanted, joints, STEPS, STIFFNESS)
     both = replace(joints, anchors=anchors.repeat(2, 1, 1))
     before, after = misfits(poses + bent, offered, wanted, both).reshape(2, -1)

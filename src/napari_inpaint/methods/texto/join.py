@@ -44,7 +44,7 @@ def joints_of(mosaic: Mosaic) -> Joints:
     at = to_tensor(chosen, hole.device)
     weights = (reach / mosaic.variance).flatten(2)[..., at] * (len(reach) / max(len(chosen), 1))
     is_known = known.flatten()[at]
-    points = frame.start + np.transpose(np.unravel_index(chosen, frame.shape))
+    points = frame.points_at(chosen)
     anchors = RIM_WEIGHT * weights + WHOLE_RIM * weights.sum(0)
     return Joints(points, anchors * is_known, weights * ~is_known)
 

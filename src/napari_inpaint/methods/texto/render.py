@@ -119,7 +119,7 @@ def _divergence(pasted: Collage, picture: Tensor) -> Tensor:
     divergence = torch.zeros_like(picture, memory_format=torch.contiguous_format)
     if not len(inner):
         return divergence
-    points = frame.start + np.transpose(np.unravel_index(outer, frame.shape))
+    points = frame.points_at(outer)
     own, usable = _under(problem, pasted.poses, points, pasted.labels[inner])
     ends = to_tensor(np.array([inner, outer]), picture.device)
     here, there = picture[0].flatten(1)[:, ends].unbind(1)
