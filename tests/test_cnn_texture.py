@@ -3,22 +3,29 @@ from itertools import product
 import numpy as np
 import pytest
 import torch
-from fields import ball, box, outcome, random_tensor
+from fields import ball, box, grain, outcome, random_tensor
+from scipy import ndimage as ndi
 from skimage import data
 
 from napari_inpaint import inpaint, inpaint_stages, metrics
-from napari_inpaint.methods.cnn_texture import losses
-from napari_inpaint.methods.cnn_texture.branches import embed, pool
+from napari_inpaint.methods.cnn_texture import canvas, losses, paper
+from napari_inpaint.methods.cnn_texture.branches import View, embed, look_up, pool
 from napari_inpaint.methods.cnn_texture.layout import choose_poolings, lay_patches
-from napari_inpaint.methods.cnn_texture.lookup import Library
+from napari_inpaint.methods.cnn_texture.lookup import Exemplar
+from napari_inpaint.methods.neural import Palette
 from napari_inpaint.methods.scales import Frame
 from napari_inpaint.ops.quilting import beyond_cut
 
 pytestmark = pytest.mark.usefixtures("real_weights")
 
 
-def picture(array):
-    return torch.from_numpy(array / 50 - 2.5).float().expand(1, 3, -1, -1)
+def tensor(array):
+    return torch.from_numpy(array if array.dtype == bool else array.astype("f4") / 80)[None, None]
+
+
+def exemplar_of(vgg, image, usable):
+    palette = Palette.of(tensor(image), tensor(usable))
+    return Exemplar(vgg, palette, palette.components(tensor(image * usable)), tensor(usable))
 
 
 def test_texture_losses_match_the_papers_formulas():
@@ -29,8 +36,9 @@ def test_texture_losses_match_the_papers_formulas():
         maps, positions = 4, ours[0][first][0].numel()
         return np.square(grams[0] - grams[1]).sum() / (maps * positions) ** 2
 
+    everywhere = torch.ones_like(ours[:, :1])
     own, cross = losses.layer_losses(
-        losses.statistics(ours, shift), losses.statistics(theirs, shift)
+        losses.statistics(ours, everywhere, shift), losses.statistics(theirs, everywhere, shift)
     )
     assert own == pytest.approx(error(np.s_[:], np.s_[:]) / 2)
     across, down = (
@@ -41,20 +49,6 @@ def test_texture_losses_match_the_papers_formulas():
     known = ours > 0
     expected = np.square((known * ours - known * theirs).numpy()).sum() / ours.numel()
     assert losses.boundary_loss(ours, theirs, known) == pytest.approx(expected)
-
-
-def test_gradients_through_both_branches():
-    reference = losses.Reference({"pool3": losses.statistics(random_tensor(1, 2, 8, 8), 4)}, 10)
-    frame, window = (
-        Frame(np.array([4, 6]), np.array([12, 14])),
-        Frame(np.array([1, 1]), np.array([9, 9])),
-    )
-
-    def loss(patch):
-        placed = embed(patch, frame, random_tensor(1, 2, 8, 8, seed=2), window, poolings=1)
-        return reference.loss({"pool3": patch}) + reference.loss({"pool3": placed})
-
-    assert torch.autograd.gradcheck(loss, random_tensor(1, 2, 8, 8, seed=1).requires_grad_())
 
 
 def test_embedding_a_patch_equals_pooling_the_whole():
@@ -68,34 +62,46 @@ def test_embedding_a_patch_equals_pooling_the_whole():
 
 
 def test_masked_distance_matches_the_formula(vgg):
-    image, layers = picture(data.grass()[:64, :128]), ["conv1_1", "pool1", "pool2"]
-    library = outcome(Library.of(vgg, layers, image, torch.ones(1, 1, 64, 128, dtype=bool)))
-    query, hole = picture(data.gravel()[:64, :64]), box((64, 64), slice(24, 40), slice(24, 40))
-    windows = library.windows((64, 64))
-    found = outcome(library.distances(query, torch.from_numpy(~hole)[None, None], windows, False))
+    image, layers = np.hstack([data.grass()[:64, :64], data.gravel()[:64, :64]]), losses.LAYERS[:3]
+    exemplar = exemplar_of(vgg, image, np.ones(image.shape, bool))
+    windows = list(Frame(np.zeros(2, int), np.array(image.shape)).cells(64))
+    there, query = (window.cut(exemplar.components) for window in windows)
+    hole = tensor(box((64, 64), slice(24, 40), slice(24, 40)))
+    masks = {layer: losses.clear_of(hole, layer) for layer in layers}
     expected = 0
     for layer, step, expansion in zip(layers, (1, 2, 4), (1, 1, 2), strict=True):
         size, gone = 64 // step, slice(24 // step - expansion, 40 // step + expansion)
-        mask = ~box((size, size), gone, gone)
-        there = vgg(image[..., :64] if step == 1 else image, [layer])[layer][0, :, :, :size]
-        a, b = (f.double().numpy()[:, mask] for f in (vgg(query, [layer])[layer][0], there))
-        expected += np.square(a @ a.T - b @ b.T).sum()
-    assert found[0] == pytest.approx(expected, rel=1e-3)
+        features = (vgg(exemplar.palette.rgb(x), [layer])[layer][0] for x in (query, there))
+        a, b = (f.double().numpy()[:, ~box((size, size), gone, gone)] for f in features)
+        expected += np.square(a @ a.T - b @ b.T).sum() / np.square(a @ a.T).sum()
+    assert outcome(exemplar.distances(query, masks, windows)) == pytest.approx([expected, 0], 1e-3)
 
 
-@pytest.mark.parametrize("balanced", [False, True])
-def test_look_up_finds_a_planted_match(vgg, balanced):
-    image = data.grass()[:128, :192].copy()
-    image[64:, 64:128] = data.brick()[:64, :64]
-    library = outcome(
-        Library.of(vgg, losses.LAYERS, picture(image), torch.ones(1, 1, 128, 192, dtype=bool))
-    )
-    known = ~ball((64, 64), (32, 32), 12)
-    query, windows = picture(data.brick()[:64, :64] * known), library.windows((64, 64))
-    distances = outcome(
-        library.distances(query, torch.from_numpy(known)[None, None], windows, balanced)
-    )
-    assert windows[distances.argmin()].start.tolist() == [64, 64]
+def test_the_reference_is_intact_and_the_truth_scores_better_than_the_start(vgg):
+    image, frame = data.gravel()[:224, :224], Frame(np.array([80, 80]), np.array([160, 160]))
+    mask = box(image.shape, slice(96, 144), slice(96, 144))
+    exemplar, hole = exemplar_of(vgg, image, ~mask), frame.cut(tensor(mask))
+    truth = frame.cut(exemplar.palette.components(tensor(image)))
+    start = truth.masked_fill(hole, 0)
+    branch = outcome(look_up(exemplar, View(start, ~hole, hole), losses.LAYERS, paper.CROSS_WEIGHT))
+    assert not (branch.windows[0].cut(tensor(mask)) & hole).any()
+    assert branch(truth) < 0.5 * branch(start)
+
+
+def test_a_reference_is_found_at_the_far_end_of_the_image(monkeypatch):
+    image, found = np.tile(data.grass()[:112], 2)[:, :1000], []
+    image[:, :112], image[:, 880:992] = data.brick()[:112, :112], data.brick()[200:312, 200:312]
+
+    def spy(*arguments):
+        found.append((yield from look_up(*arguments)))
+        return found[-1]
+
+    monkeypatch.setattr(paper, "look_up", spy)
+    mask = box(image.shape, slice(32, 80), slice(32, 80))
+    inpaint(image, mask, "cnn_texture", preset="paper", iterations=1)
+    whole, detail = (branch.windows[0].start[1] for branch in found)
+    assert abs(2 * whole - 888) <= 24
+    assert abs(detail - 888) <= 24
 
 
 def test_the_quilting_cut_is_the_cheapest_path():
@@ -105,11 +111,10 @@ def test_the_quilting_cut_is_the_cheapest_path():
     assert tuple((~beyond_cut(error)).sum(1).tolist()) == cheapest
 
 
-@pytest.mark.parametrize("published", [False, True])
-def test_the_papers_hole_takes_nine_overlapping_patches(published):
+def test_the_papers_hole_takes_nine_overlapping_patches():
     target = torch.from_numpy(box((2048, 2048), slice(770, 1282), slice(765, 1277)))[None, None]
     assert choose_poolings(Frame.around(target, 0)) == 2
-    patches = lay_patches(target, 2, published)
+    patches = lay_patches(target, 2)
     assert [(p.top, p.left) for p in patches] == list(product((0, 64, 64), repeat=2))
     for patch in patches:
         assert max(patch.frame.shape) <= 256
@@ -126,7 +131,24 @@ def test_the_papers_method_grows_texture_from_the_mean_colour():
     ours, blank = (metrics.swd(x, image, mask, channel_axis=-1) for x in (result.image, flat))
     assert ours < 0.6 * blank
     assert np.abs(result.image[mask].mean(0) - image[~mask].mean(0)).max() < 15
-    assert np.linalg.matrix_rank(np.cov(result.stages["coarse"][mask].T), tol=1e-3) == 1
+    coarse = result.stages["coarse"][mask]
+    assert np.ptp(coarse, axis=1).max() < 0.01
+    assert coarse.std() > 3
+
+
+def likeness_of_detail(first, second, mask):
+    details = ((x - ndi.gaussian_filter(x, 2))[mask] for x in (1.0 * first, 1.0 * second))
+    return np.corrcoef(*details)[0, 1]
+
+
+def test_the_default_synthesises_detail_that_is_not_textos(monkeypatch):
+    image, mask = data.gravel()[:160, :160], ball((160, 160), (80, 80), 22)
+    filled = inpaint(image, mask, "cnn_texture", iterations=15)
+    assert likeness_of_detail(filled, inpaint(image, mask, "texto"), mask) < 0.65
+    assert 0.8 < grain(filled, mask) / grain(image, mask) < 1.25
+    monkeypatch.setattr(canvas, "descend_along", lambda loss, first, *rest: [first])
+    unoptimised = inpaint(image, mask, "cnn_texture")
+    assert metrics.swd(filled, image, mask) < 0.6 * metrics.swd(unoptimised, image, mask)
 
 
 def test_the_default_updates_live_and_keeps_sixteen_bits(monkeypatch):
@@ -139,7 +161,7 @@ def test_the_default_updates_live_and_keeps_sixteen_bits(monkeypatch):
             seen.append(event.data[mask].sum())
 
     filled = inpaint_stages(
-        image, mask, "cnn_texture", progress=watch, iterations=3, texture="stochastic"
+        image, mask, "cnn_texture", progress=watch, iterations=6, texture="stochastic"
     ).image
     assert len(set(seen)) > 4
     assert len(np.unique(filled[mask])) > 1000

@@ -27,6 +27,12 @@ VARIANTS = [(name, {}) for name in METHODS] + [
 
 
 BRIEFLY = {"iterations": 1, "training_steps": 2}
+FEWER = {
+    "cnn_texture.lookup.SHORTLIST": 2,
+    "style_aware.paper.FIRST_CANDIDATES": 3,
+    "style_aware.paper.LATER_CANDIDATES": 1,
+    "style_aware.selection.WORKING_SIDE": 32,
+}
 
 
 def mainly(main, others):
@@ -36,8 +42,8 @@ def mainly(main, others):
 
 @pytest.fixture(params=VARIANTS, ids=lambda v: "-".join([v[0], *v[1].values()]))
 def settings(request, monkeypatch):
-    for name, fewer in (("FIRST_CANDIDATES", 3), ("LATER_CANDIDATES", 1), ("WORKING_SIDE", 32)):
-        monkeypatch.setattr(f"napari_inpaint.methods.style_aware.selection.{name}", fewer)
+    for name, fewer in FEWER.items():
+        monkeypatch.setattr(f"napari_inpaint.methods.{name}", fewer)
     name, options = request.param
     declared = {option.name for option in describe(METHODS[name].options)}
     if "weights" in declared:

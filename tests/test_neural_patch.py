@@ -1,13 +1,17 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import tifffile
 import torch
-from fields import ball, box, gaussian_field, outcome, random_tensor
+from fields import ball, box, gaussian_field, grain, outcome, random_tensor
+from scipy import ndimage as ndi
 from skimage import data
 
 from napari_inpaint import InpaintError, inpaint, inpaint_stages, metrics, train_content
 from napari_inpaint.cli import run
-from napari_inpaint.methods.neural_patch import losses
+from napari_inpaint.methods.neural_patch import consensus, losses, neighbours
 
 pytestmark = pytest.mark.usefixtures("real_weights")
 
@@ -24,11 +28,11 @@ def test_content_and_smoothness_match_the_formulas():
 
 
 def test_neighbours_and_texture_loss_match_brute_force(monkeypatch):
-    monkeypatch.setattr(losses, "CHUNK", 7)
+    monkeypatch.setattr(neighbours, "CHUNK", 7)
     features, hole = random_tensor(1, 5, 14, 15), ball((56, 60), (27, 30), 9)
-    offered = losses.source_centres(torch.from_numpy(~hole)[None, None], "relu3_1")
-    centres = losses.touched(torch.from_numpy(hole)[None, None], "relu3_1")[0, 0].nonzero()
-    found = outcome(losses.nearest(losses.patches_at(features, centres), features, offered))
+    offered = neighbours.source_centres(torch.from_numpy(~hole)[None, None], "relu3_1")
+    centres = neighbours.touched(torch.from_numpy(hole)[None, None], "relu3_1")[0, 0].nonzero()
+    found = outcome(neighbours.nearest(losses.patches_at(features, centres), features, offered, 2))
 
     def distance(a, b):
         first, second = (features[0, :, y - 1 : y + 2, x - 1 : x + 2] for y, x in (a, b))
@@ -40,12 +44,17 @@ def test_neighbours_and_texture_loss_match_brute_force(monkeypatch):
         for x in range(1, 14)
         if not hole[4 * y - 4 : 4 * y + 8, 4 * x - 4 : 4 * x + 8].any()
     ]
-    expected = [
-        min(clear, key=lambda place: distance(centre, place)) for centre in centres.tolist()
-    ]
-    assert list(map(tuple, found.tolist())) == expected
-    loss = losses.texture_loss(features, centres, losses.patches_at(features, found))
-    assert loss == pytest.approx(np.mean(list(map(distance, centres.tolist(), expected))))
+    expected = [sorted(clear, key=lambda place: distance(c, place))[:2] for c in centres.tolist()]
+    assert found.tolist() == np.array(expected).tolist()
+
+    patches = losses.patches_at(features, found[:, 0])
+    target = losses.Target.of_patches(features, centres, patches)
+    size = (target.weight * target.features.square()).sum()
+    other = random_tensor(*features.shape, seed=1)
+    summed = [(losses.patches_at(x, centres) - patches).square().sum() for x in (features, other)]
+    assert size * (target.loss(features) - target.loss(other)) == pytest.approx(
+        summed[0] - summed[1]
+    )
 
 
 def landscape(seed):
@@ -118,10 +127,62 @@ def test_unusable_checkpoints_are_refused(folder, tmp_path, change, words):
         )
 
 
-def test_the_texture_term_adds_detail_to_a_networks_guess():
-    image, mask = data.gravel()[:128, :128], box((128, 128), slice(48, 80), slice(48, 80))
-    settings = {"preset": "paper", "training_steps": 5, "iterations": 10}
-    result = inpaint_stages(image, mask, "neural_patch", alpha=3, **settings)
-    without = inpaint(image, mask, "neural_patch", alpha=0, **settings)
-    assert result.record["holes"][0]["content"] == "self"
-    assert metrics.swd(result.image, image, mask) < 0.8 * metrics.swd(without, image, mask)
+def test_fine_tuning_starts_from_the_shipped_network_and_resumes(folder, tmp_path):
+    whole, parts = tmp_path / "whole.pt", tmp_path / "parts.pt"
+    assert (
+        run(["train-content", str(folder), "-o", str(parts), "--steps=1", "--fine-tune"], None) == 0
+    )
+    for path in (whole, parts):
+        assert train_content(folder, path, steps=3, fine_tune=True)["validation_error"] < 0.1
+    torch.testing.assert_close(
+        *(torch.load(p, weights_only=True)["network"] for p in (whole, parts))
+    )
+    with pytest.raises(InpaintError, match="with fine-tuning"):
+        train_content(folder, parts)
+    image, mask = data.brick()[:96, :96], ball((96, 96), (48, 48), 10)
+    shipped, tuned, own = (
+        inpaint_stages(image, mask, "neural_patch", iterations=1, training_steps=3, content=content)
+        for content in ("network", whole, "self")
+    )
+    for other in (tuned, own):
+        for stage in ("content", "coarse"):
+            assert 0 < np.abs(other.stages[stage] - shipped.stages[stage])[mask].mean() < 10
+
+
+def test_training_beside_a_window_keeps_triton_out(folder, tmp_path):
+    program = (
+        "import sys, vispy.app, napari_inpaint\n"
+        "napari_inpaint.train_content(*sys.argv[1:], steps=1, width=1)\n"
+        "print('torchvision' in sys.modules, 'triton' in sys.modules)"
+    )
+    command = [sys.executable, "-c", program, folder, tmp_path / "net.pt"]
+    assert subprocess.check_output(command, text=True).split() == ["True", "False"]
+
+
+def test_the_papers_two_ablations():
+    image, mask = data.gravel()[:128, :128] // 3, box((128, 128), slice(46, 82), slice(46, 82))
+    image[:, 54:74] += 150
+    settings = {"preset": "paper", "iterations": 12}
+    results = [
+        inpaint_stages(image, mask, "neural_patch", alpha=alpha, **settings) for alpha in (0.01, 1)
+    ]
+    moved = [np.abs(r.image - r.stages["content"])[mask].mean() for r in results]
+    assert moved[1] > 1.5 * moved[0]
+    faint, sharp = (grain(r.image, mask) / grain(image, mask) for r in results)
+    assert faint < 0.6 < 0.7 < sharp < 1.4
+
+    def layout_error(filled):
+        return np.abs(ndi.gaussian_filter(1.0 * filled - image, 3))[mask].mean()
+
+    unguided = inpaint(image, mask, "neural_patch", content_weight=0, **settings)
+    assert layout_error(unguided) > 2 * layout_error(results[1].image)
+
+
+def test_the_default_is_nearer_the_truth_than_its_draw_and_keeps_the_grain(monkeypatch):
+    image, mask = data.brick()[:160, :160], ball((160, 160), (80, 80), 9)
+    mask |= box(image.shape, slice(72, 88), slice(30, 130))
+    filled = inpaint(image, mask, "neural_patch")
+    monkeypatch.setattr(consensus, "descend_along", lambda loss, first, *rest: [first])
+    drawn = inpaint(image, mask, "neural_patch")
+    assert metrics.mse(filled, image, mask) < 0.98 * metrics.mse(drawn, image, mask)
+    assert 0.8 < grain(filled, mask) / grain(image, mask) < 1.25

@@ -13,7 +13,7 @@ from PIL import Image
 from napari_inpaint import index_collection, inpaint, methods_sentence, train_content
 from napari_inpaint.cli import run
 from napari_inpaint.io.settings import load_settings
-from napari_inpaint.methods.style_aware.embeddings import load_heads
+from napari_inpaint.methods.style_aware.heads import load_heads
 from napari_inpaint.methods.style_aware.index import open_index
 
 STORED_TIME = 10**18

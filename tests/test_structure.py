@@ -5,9 +5,10 @@ import pytest
 import torch
 from fields import box, gaussian_field
 
-from napari_inpaint.learn.drawings import KINDS, holes
+from napari_inpaint.learn.drawings import KINDS
 from napari_inpaint.learn.structure import new_network, train
 from napari_inpaint.methods.structure.guess import guess
+from napari_inpaint.methods.structure.tuning import holes
 from napari_inpaint.ops.membrane import membrane
 from napari_inpaint.ops.structure import WEIGHTS, read_network, save_network
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 import torch
-from fields import box, gaussian_field, outcome, random_tensor
+from fields import box, gaussian_field, grain, outcome, random_tensor
 from PIL import Image
 from skimage import data
 
@@ -20,7 +20,7 @@ from napari_inpaint import (
     train_embeddings,
 )
 from napari_inpaint.cli import run
-from napari_inpaint.methods.style_aware import embeddings, index, training
+from napari_inpaint.methods.style_aware import embeddings, heads, index, training
 from napari_inpaint.methods.style_aware.field import Grid, solve
 from napari_inpaint.ops.graphcut import energy
 
@@ -73,6 +73,64 @@ def test_hidden_content_comes_back_from_a_cropped_and_tinted_print(folder, prese
     borrowed = result.record["holes"][0]["borrowed"]
     assert {patch["file"] for patch in borrowed} == {str(folder / "print.png")}
     assert {tuple(np.subtract(patch["from"], patch["to"])) for patch in borrowed} == {(10, 15)}
+
+
+@pytest.mark.parametrize("size", [0.7, 1.4])
+def test_a_print_of_another_size_is_found(folder, size):
+    with Image.open(folder / "print.png") as picture:
+        smaller = picture.resize([round(size * n) for n in picture.size], Image.Resampling.LANCZOS)
+    smaller.save(folder / "print.png")
+    result = inpaint_stages(FACE, HOLE, "style_aware", channel_axis=-1, collection=folder)
+    alone = inpaint(FACE, HOLE, channel_axis=-1)
+    ours, theirs = (metrics.l1(x, FACE, HOLE, channel_axis=-1) for x in (result.image, alone))
+    assert ours < 0.3 * theirs
+    (patch,) = result.record["holes"][0]["borrowed"]
+    assert patch["scale"] == pytest.approx(size, abs=0.015)
+    assert patch["from"] == pytest.approx(size * np.array([46, 57]), abs=1.5)
+
+
+def test_stylisation_gives_a_soft_print_its_grain_back(tmp_path):
+    image = data.gravel()[:120, :120]
+    Image.fromarray(image).resize((66, 66), Image.Resampling.LANCZOS).save(tmp_path / "soft.png")
+    plain, styled = (
+        inpaint(image, HOLE, "style_aware", collection=tmp_path, terms=terms, iterations=15)
+        for terms in ("style", "stylisation")
+    )
+    lacks = [abs(1 - grain(x, HOLE) / grain(image, HOLE)) for x in (plain, styled)]
+    assert lacks[1] < 0.6 * lacks[0]
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_other_fields_of_the_specimen_are_borrowed_from_and_other_media_are_not(tmp_path, preset):
+    image, mask = data.gravel()[:96, :96], box((96, 96), slice(22, 74), slice(22, 74))
+    pictures = {"field": data.gravel()[200:400, 200:400], "page": data.page(), "wall": data.brick()}
+    for name, pixels in pictures.items():
+        np.save(tmp_path / f"{name}.npy", pixels[:200, :200])
+    result = inpaint_stages(
+        image, mask, "style_aware", collection=tmp_path, preset=preset, terms="style"
+    )
+    borrowed, covered = result.record["holes"][0]["borrowed"], np.zeros_like(mask)
+    assert {patch["file"] for patch in borrowed} == {str(tmp_path / "field.npy")}
+    for patch in borrowed:
+        covered[*map(slice, patch["to"], np.add(patch["to"], patch["size"]))] = True
+    assert covered[mask].mean() > 0.5
+
+
+def test_a_print_lends_all_of_five_channels(tmp_path):
+    whole = np.stack([1000 + 100 * gaussian_field((128, 128), 2, seed) for seed in range(5)])
+    np.save(tmp_path / "again.npy", whole.astype("u2"))
+    image = whole[:, 4:124, 6:126].astype("u2")
+    filled = inpaint(image, HOLE, "style_aware", channel_axis=0, collection=tmp_path, terms="style")
+    assert np.abs(1.0 * filled - image)[:, HOLE].mean(1).max() < 5
+
+
+def test_a_head_keeps_the_distances_along_the_principal_axes(monkeypatch):
+    monkeypatch.setattr(heads, "SIZE", 3)
+    samples = random_tensor(40, 3) @ random_tensor(3, 20, seed=1) + 5
+    head = heads.principal_head(samples, whitening=0)
+    embedded = samples @ head[:-1] + head[-1]
+    torch.testing.assert_close(torch.pdist(embedded), torch.pdist(samples))
+    assert embedded.mean(0).abs().max() < 1e-9
 
 
 def test_each_term_changes_the_fill():
@@ -153,7 +211,7 @@ def test_triplet_loss_matches_equation_1():
     assert training.triplet_loss(points, styles, contents) == pytest.approx(expected)
 
 
-def test_embeddings_train_and_an_index_keeps_them(folder, tmp_path, capsys):
+def test_embeddings_train_and_an_index_keeps_them(folder, tmp_path, capsys, vgg):
     for (style, sigma), content, seed in product(
         {"fine": 0.6, "coarse": 3}.items(), "ab", range(2)
     ):
@@ -167,7 +225,7 @@ def test_embeddings_train_and_an_index_keeps_them(folder, tmp_path, capsys):
     assert "3 of them newly embedded" in capsys.readouterr().out
     with index.open_index(tmp_path / "index") as opened:
         for name, head in opened.heads.items():
-            assert not np.array_equal(head, embeddings.untrained_heads()[name])
+            assert not np.array_equal(head, heads.untrained_heads(vgg)[name])
     index_collection(folder, tmp_path / "plain")
     with pytest.raises(InpaintError, match="other embeddings"):
         index_collection(folder, tmp_path / "plain", embeddings=tmp_path / "heads.pt")

@@ -96,6 +96,14 @@ def test_a_real_texture_is_filled_far_better_than_by_a_blur(preset, bound):
     assert metrics.swd(texto, image, mask) < bound * metrics.swd(smooth, image, mask)
 
 
+@pytest.mark.parametrize("picture", [data.brick, data.gravel])
+def test_the_papers_transport_keeps_the_contrast(picture):
+    image, mask = picture(), ball((512, 512), (250, 250), 48)
+    assert (
+        0.75 < inpaint(image, mask, "texto", preset="paper")[mask].std() / image[mask].std() < 1.35
+    )
+
+
 @pytest.mark.parametrize("preset", ["default", "paper"])
 @pytest.mark.parametrize("first_column", [90, 700])
 def test_patches_come_from_source_only(preset, first_column):

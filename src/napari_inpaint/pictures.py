@@ -52,12 +52,30 @@ def _decode(path: Path) -> NDArray[Any]:
         return np.asarray(upright if upright.mode[0] in "IF" else upright.convert("RGB"))
 
 
-def read_picture(path: Path) -> NDArray[Any]:
-    """Return a picture as (rows, columns, 3), in its own dtype. A stack gives its middle plane."""
+def _read(path: Path) -> NDArray[Any]:
     try:
-        pixels = _decode(path).squeeze()
+        return _decode(path).squeeze()
     except Exception as error:  # each decoder has its own types
         raise InpaintError(f"{path} cannot be read: {error}") from error
+
+
+def read_channels(path: Path, count: int) -> NDArray[Any] | None:
+    """Return a picture as (rows, columns, `count`), or None if it has other channels."""
+    pixels = _read(path)
+    if count in (1, 3):
+        colours = _in_three_colours(pixels, path)
+        return colours if count == 3 else colours.mean(2, keepdims=True)
+    if pixels.ndim != 3 or count not in pixels.shape[::2] or pixels.dtype.kind not in "biuf":
+        return None
+    return pixels if pixels.shape[2] == count else np.moveaxis(pixels, 0, -1)
+
+
+def read_picture(path: Path) -> NDArray[Any]:
+    """Return a picture as (rows, columns, 3), in its own dtype. A stack gives its middle plane."""
+    return _in_three_colours(_read(path), path)
+
+
+def _in_three_colours(pixels: NDArray[Any], path: Path) -> NDArray[Any]:
     while pixels.ndim > 3:
         pixels = pixels[len(pixels) // 2]
     if pixels.ndim == 3 and pixels.shape[2] > 4:
@@ -70,11 +88,14 @@ def read_picture(path: Path) -> NDArray[Any]:
 
 def normalise_picture(pixels: NDArray[Any]) -> NDArray[np.float32]:
     """Scale each channel as the engine scales a crop, and put the channels first."""
+    count = pixels.shape[2]
     step = max(1, min(pixels.shape[:2]) // 128)
-    sample = pixels[::step, ::step].reshape(-1, 3).astype(float)
+    sample = pixels[::step, ::step].reshape(-1, count).astype(float)
     sample = sample[np.isfinite(sample).all(1)]
-    low, middle, high = np.percentile(sample, [5, 50, 95], 0) if len(sample) else np.zeros((3, 3))
+    low, middle, high = (
+        np.percentile(sample, [5, 50, 95], 0) if len(sample) else np.zeros((3, count))
+    )
     scale = np.maximum(high - middle, middle - low)
     scale = np.where(scale > 0, scale, np.ptp(sample, 0) if len(sample) else 0)
-    channels = [(pixels[..., c] - middle[c]) / (scale[c] or 1) for c in range(3)]
+    channels = [(pixels[..., c] - middle[c]) / (scale[c] or 1) for c in range(count)]
     return np.stack([np.nan_to_num(c).clip(-12, 12).astype(np.float32) for c in channels])

@@ -12,7 +12,8 @@ from napari_inpaint.learn.embeddings import train_embeddings
 
 HELP = {
     "steps": "batches to have trained on by the end",
-    "width": "channels in the first layer: 16 suits a CPU, and the paper has 64",
+    "width": "channels in a context encoder's first layer: 16 suits a CPU, and the paper has 64",
+    "fine_tune": "go on from the network that is shipped, in place of training a context encoder",
     "seed": "selects the held-out pictures, and everything random",
     "embeddings": "a checkpoint from train-embeddings",
     "weights": "a VGG-16 or VGG-19 state dict (default: NAPARI_INPAINT_VGG, or a download)",
@@ -31,6 +32,10 @@ def _declare(
     parser.add_argument("-o", "--output", required=True, metavar=output, help="where to write")
     keywords = [p for p in inspect.signature(function).parameters.values() if p.name in HELP]
     for keyword in keywords:
+        if keyword.default is False:
+            flag = "--" + keyword.name.replace("_", "-")
+            parser.add_argument(flag, action="store_true", help=HELP[keyword.name])
+            continue
         shown = "" if keyword.default is None else " (default: %(default)s)"
         kind = str if keyword.default is None else type(keyword.default)
         parser.add_argument(
@@ -52,7 +57,7 @@ def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
     parser = add_parser(
         "train-content",
         help="train a content network for neural_patch",
-        description="Train a context encoder on your own pictures. If FILE exists, it resumes.",
+        description="Train a network on your own pictures. If FILE exists, it resumes.",
     )
     _declare(
         parser,

@@ -89,6 +89,7 @@ class Batch:
             is_noiseless=hole.is_sparse or crops[0].nature.kind == CLASSES,
             spacing=self.recipe.relative_spacing,
             is_lasting=crops[0].job.turn > 0,
+            units=[(crop.units.offset, crop.units.scale) for crop in crops],
         )
 
     def _in_holes(self, values: torch.Tensor) -> list[tuple[Crop, Array]]:

@@ -13,22 +13,22 @@ from napari_inpaint.learn.folders import Callback, PathName, ignore, readable
 from napari_inpaint.pictures import find_pictures, normalise_picture
 
 if TYPE_CHECKING:
-    from napari_inpaint.methods.neural_patch.training import Example
+    from napari_inpaint.learn.augmentation import Example
 
 SAVE_SECONDS = 60
-VALIDATION_CROPS = 64
+BATCH, VALIDATION_CROPS = 16, 64
 KEPT_PIXELS = 2.5e8
 """Pictures are shrunk until together they have at most this many pixels: 2 GB."""
 
 
 def _examples(
-    folder: Path, seed: int, progress: Callback
+    folder: Path, seed: int, side: int, progress: Callback
 ) -> tuple[list["Example"], list["Example"]]:
-    """Read a folder, and hold out a tenth of its pictures."""
+    """Read a folder for crops that are reduced to `side`, and hold out a tenth of its pictures."""
     import torch
 
+    from napari_inpaint.learn.augmentation import Example
     from napari_inpaint.methods.neural import CONTRAST
-    from napari_inpaint.methods.neural_patch.training import Example
     from napari_inpaint.ops.pyramid import resize
 
     paths, examples = find_pictures(folder), []
@@ -36,9 +36,9 @@ def _examples(
         picture = CONTRAST * torch.from_numpy(normalise_picture(pixels))[None]
         zoom = min(1, (min(KEPT_PIXELS / len(paths), 1e6) / picture[0, 0].numel()) ** 0.5)
         picture = resize(picture, [max(round(zoom * n), 16) for n in picture.shape[2:]])
-        side = min(*picture.shape[2:], 512)
+        largest = min(*picture.shape[2:], 4 * side)
         pixels_and_mask = torch.cat([picture, torch.ones_like(picture[:, :1])], 1).half()
-        examples.append(Example(pixels_and_mask, (min(96, side // 2), side)))
+        examples.append(Example(pixels_and_mask, (min(3 * side // 4, largest // 2), largest)))
     if len(examples) < 2:
         raise InpaintError(f"{folder} needs two readable pictures: one is kept for validation.")
     shuffled = [examples[i] for i in np.random.default_rng(seed).permutation(len(examples))]
@@ -52,11 +52,12 @@ def train_content(
     *,
     steps: int = 2000,
     width: int = 16,
+    fine_tune: bool = False,
     seed: int = 0,
     device: str = "auto",
     progress: Callback | None = None,
 ) -> dict[str, Any]:
-    """Train a context encoder for the `content` option of ``neural_patch``.
+    """Train a network for the `content` option of ``neural_patch``.
 
     Parameters
     ----------
@@ -68,7 +69,10 @@ def train_content(
     steps : int, optional
         The number of batches to have trained on by the end, those of earlier runs included.
     width : int, optional
-        Channels in the first layer. The default suits a CPU; the paper's is 64.
+        Channels in a context encoder's first layer. The default suits a CPU; the paper's is 64.
+    fine_tune : bool, optional
+        Go on from the network that is shipped, which is much the quicker way to a good guess.
+        Otherwise the paper's context encoder is trained from nothing.
     seed : int, optional
         Selects the split, the first weights and the crops.
     device : str, optional
@@ -87,16 +91,26 @@ def train_content(
     )
     if not (steps and 1 <= width <= 128):
         raise InpaintError(f"steps must be 1 or more and width 1 to 128, not {steps} and {width}.")
-    from napari_inpaint.methods.neural_patch.network import KIND
-    from napari_inpaint.methods.neural_patch.training import Trainer, draw_batch
+    from napari_inpaint.learn.augmentation import draw_batch
+    from napari_inpaint.learn.encoder import Trainer
+    from napari_inpaint.methods.neural_patch.encoder import KIND, SIDE
+    from napari_inpaint.methods.neural_patch.networks import TUNED_KIND
+    from napari_inpaint.methods.structure.tuning import CROP, Tuner
     from napari_inpaint.ops.checkpoints import load_checkpoint, restore, save_checkpoint
     from napari_inpaint.ops.devices import choose_device
 
     path, progress = Path(output).expanduser(), progress or ignore
-    trainer = Trainer(width, np.random.default_rng(seed), choose_device(device))
+    chosen = choose_device(device)
+    trainer = Tuner(chosen) if fine_tune else Trainer(width, np.random.default_rng(seed), chosen)
+    kind, side = (TUNED_KIND, CROP) if fine_tune else (KIND, SIDE)
     summary: dict[str, Any] = {"step": 0}
     if path.exists():
-        earlier = load_checkpoint(path, KIND)
+        earlier = load_checkpoint(path, KIND, TUNED_KIND)
+        if earlier["kind"] != kind:
+            raise InpaintError(
+                f"{path} was trained with{'out' * fine_tune} fine-tuning: do the same to resume "
+                "it, or name another file."
+            )
         if (earlier.get("width"), earlier.get("seed")) != (width, seed):
             raise InpaintError(
                 f"{path} was trained with width {earlier.get('width')} and seed "
@@ -105,23 +119,24 @@ def train_content(
         for name, part in trainer.parts.items():
             restore(part, earlier.get(name), path)
         summary["step"] = earlier["step"]
-    training, held_out = _examples(Path(folder).expanduser(), seed, progress)
-    validation = draw_batch(held_out, np.random.default_rng(seed), VALIDATION_CROPS)
+    training, held_out = _examples(Path(folder).expanduser(), seed, side, progress)
+    validation = draw_batch(held_out, np.random.default_rng(seed), VALIDATION_CROPS, side)
     summary |= {"training_pictures": len(training), "validation_pictures": len(held_out)}
 
     def save() -> float:
-        summary["validation_error"] = trainer.relative_error(validation)
+        summary["validation_error"] = trainer.relative_error(
+            validation, np.random.default_rng(seed)
+        )
         states = {name: part.state_dict() for name, part in trainer.parts.items()}
-        save_checkpoint(path, KIND, {"width": width, "seed": seed, **summary, **states})
+        save_checkpoint(path, kind, {"width": width, "seed": seed, **summary, **states})
         return monotonic()
 
     saved = monotonic()
     try:
         while summary["step"] < steps:
             # A generator for each step makes a resumed run the same as an unbroken one.
-            error = trainer.step(
-                draw_batch(training, np.random.default_rng([seed, summary["step"]]))
-            )
+            rng = np.random.default_rng([seed, summary["step"]])
+            error = trainer.step(draw_batch(training, rng, BATCH, side, tilts=fine_tune), rng)
             summary["step"] += 1
             if summary["step"] == 1 or monotonic() - saved > SAVE_SECONDS:
                 saved = save()

@@ -11,6 +11,8 @@ from scipy import ndimage as ndi
 from scipy.spatial import KDTree
 from scipy.special import expit
 
+from napari_inpaint.methods.structure.tuning import turned
+
 Array = NDArray[Any]
 SIDE = 112
 GRID = np.indices((SIDE, SIDE), np.float32)
@@ -22,16 +24,9 @@ def between(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _turned(places: Any, angle: float, stretch: float = 1) -> Array:
-    cos, sin = np.cos(angle).item(), np.sin(angle).item()
-    return np.array(
-        [(cos * places[0] + sin * places[1]) * stretch, cos * places[1] - sin * places[0]]
-    )
-
-
 def _field(rng: Generator, size: float, stretch: float = 1, slope: float = 4) -> Array:
     """Return a Gaussian field of unit variance, whose amplitude falls as frequency^-slope."""
-    radius = np.hypot(*_turned(FREQUENCIES, rng.uniform(0, np.pi), stretch))
+    radius = np.hypot(*turned(FREQUENCIES, rng.uniform(0, np.pi), stretch))
     gain = (1 + (np.pi * size * radius) ** 2) ** (-slope / 2)
     values = fft.irfft2(fft.rfft2(rng.standard_normal((SIDE, SIDE), np.float32)) * gain)
     return np.asarray((values - values.mean()) / values.std(), np.float32)
@@ -64,7 +59,7 @@ def _shapes(rng: Generator) -> Array:
     for _ in range(int(np.clip(3 + 3500 / size**2, 0, 28))):
         radius, stretch = size * between(rng, 0.5, 1.6), between(rng, 1, 5 if is_aligned else 2)
         angle = common_angle + np.pi / 2 * rng.integers(2) if is_aligned else rng.uniform(0, np.pi)
-        own = _turned(places - rng.uniform(-10, SIDE + 10, (2, 1, 1)), angle, stretch)
+        own = turned(places - rng.uniform(-10, SIDE + 10, (2, 1, 1)), angle, stretch)
         reach = np.abs(own).max(0) if is_aligned or rng.random() < 0.2 else np.hypot(*own)
         depth = (radius - reach) / stretch**0.5
         shade = rng.normal() + rng.normal(0, 0.3) * own[0] / radius + rng.normal(0, 0.12) * texture
@@ -77,7 +72,7 @@ def _shapes(rng: Generator) -> Array:
 def _cells(rng: Generator) -> Array:
     """Pack cells of uneven size, with walls that thicken where three meet."""
     size, stretch = between(rng, 9, 55), between(rng, 1, 2.2)
-    places = _turned(_warped(rng) - SIDE / 2, rng.uniform(0, np.pi), stretch) / stretch**0.5
+    places = turned(_warped(rng) - SIDE / 2, rng.uniform(0, np.pi), stretch) / stretch**0.5
     line = np.arange(-1.2 * SIDE, 1.2 * SIDE, size)
     seeds = np.array(np.meshgrid(line, line)).reshape(2, -1).T
     seeds += rng.normal(0, size * rng.uniform(0.12, 0.4), seeds.shape)
@@ -102,7 +97,7 @@ def _fibres(rng: Generator) -> Array:
     width, angle, fan = between(rng, 0.7, 4), rng.uniform(0, np.pi), between(rng, 0.05, 3)
     bend, do_add = between(rng, 7, 600), rng.random() < 0.6
     for _ in range(int(between(rng, 3, 22))):
-        own = _turned(places - rng.uniform(0, SIDE, (2, 1, 1)), angle + rng.normal(0, fan))
+        own = turned(places - rng.uniform(0, SIDE, (2, 1, 1)), angle + rng.normal(0, fan))
         radius = bend * between(rng, 0.7, 1.5) * rng.choice([-1, 1])
         distance = np.hypot(own[0] - radius, own[1]) - abs(radius)
         line = _ridge(distance, width * between(rng, 0.7, 1.5), rng) * between(rng, 0.4, 1)
@@ -123,7 +118,7 @@ def _lattice(rng: Generator) -> Array:
     """Lay stripes, checks or courses of bricks."""
     angle = rng.uniform(0, np.pi) if rng.random() < 0.6 else rng.normal(0, 0.05)
     height, width = between(rng, 5, 36), between(rng, 0.7, 2.5)
-    rows, columns = _turned(_warped(rng), angle)
+    rows, columns = turned(_warped(rng), angle)
     length, course = height * between(rng, 1, 3), np.floor(rows / height)
     columns = columns + course * length * rng.choice([0, 0.5])
     joints = [np.abs((a + n / 2) % n - n / 2) for a, n in ((rows, height), (columns, length))]
@@ -173,23 +168,3 @@ def drawing(rng: Generator) -> Array:
     image = image + between(rng, 0.02, 0.45) * _texture(rng) + rng.uniform(0, 0.4) * _field(rng, 40)
     image = ndi.gaussian_filter(image, between(rng, 0.3, 1.5))
     return np.asarray(image / image.std(), np.float32)
-
-
-def holes(rng: Generator, side: int, widest: int) -> Array:
-    """Return a mask of brush strokes and dabs, and now and then a scratch or a picture's edge."""
-    grid, mask = np.indices((side, side), np.float32), np.zeros((side, side), bool)
-    share = rng.uniform(0.12, 0.24)
-    while mask.mean() < share:
-        narrowest, broadest = ((2, 8), (8, 20), (20, widest))[rng.choice(3, p=(0.2, 0.62, 0.18))]
-        width = rng.uniform(narrowest, broadest)
-        length = rng.uniform(0, side) * (width < 0.7 * widest and rng.random() < 0.8)
-        own = _turned(grid - rng.uniform(0.2, 0.8, (2, 1, 1)) * side, rng.uniform(0, np.pi))
-        across = own[0] + rng.normal(0, 0.006) * own[1] ** 2
-        beyond = np.maximum(np.abs(own[1]) - length / 2, 0)
-        is_square = rng.random() < 0.15
-        mask |= (
-            np.maximum(np.abs(across), beyond) if is_square else np.hypot(across, beyond)
-        ) < width / 2
-    if rng.random() < 0.1:
-        mask[: rng.integers(4, side // 5)] = True
-    return mask

@@ -76,7 +76,8 @@ def train_embeddings(
 
     from napari_inpaint.methods.neural import CONTRAST, open_vgg
     from napari_inpaint.methods.style_aware import training
-    from napari_inpaint.methods.style_aware.embeddings import KIND, project, untrained_heads
+    from napari_inpaint.methods.style_aware.embeddings import project
+    from napari_inpaint.methods.style_aware.heads import KIND, untrained_heads
     from napari_inpaint.ops.checkpoints import load_checkpoint, save_checkpoint
     from napari_inpaint.ops.devices import choose_device, to_tensor
 
@@ -98,7 +99,7 @@ def train_embeddings(
     nuisance = _numbered([content or f"/{n}" for n, content in enumerate(contents)])
     labelled = ~held & np.array([bool(content) for content in contents])
 
-    heads = {name: to_tensor(head, chosen) for name, head in untrained_heads().items()}
+    heads = {name: to_tensor(head, chosen) for name, head in untrained_heads(vgg).items()}
     wholes = torch.stack(examples["style"])[:, 0]
     judged = to_tensor(styles, chosen), to_tensor(held, chosen)
     before = training.neighbour_agreement(project(wholes, heads["style"]), *judged)

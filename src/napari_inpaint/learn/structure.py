@@ -9,20 +9,19 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from torch import Tensor
 
-from napari_inpaint.learn.drawings import between, drawing, holes
+from napari_inpaint.learn.drawings import between, drawing
+from napari_inpaint.methods.structure.tuning import BATCH, CROP, SPREAD_WEIGHT, holes, losses
 from napari_inpaint.ops.structure import WIDEST, StructureNetwork
 
 Array = NDArray[Any]
 PHOTOGRAPHS = ("astronaut", "camera", "cat", "hubble_deep_field", "retina", "rocket")
 """scikit-image's, all CC0 or in the public domain."""
 PHOTOGRAPHED_SHARE = 0.2
-CROP, BATCH = 64, 16
 POOL = 1000
 """The drawings that are at hand. One is replaced at every other step."""
 RATE, WARM_UP, COOL_DOWN = 1.5e-3, 100, 0.6
 """The rate rises over so many steps, and falls to zero over this last share of them."""
 MOMENTUM, DECAY = 0.95, 0.03
-SLOPE_WEIGHT, SPREAD_WEIGHT = 0.5, 0.05
 NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 
 
@@ -53,19 +52,6 @@ def example(rng: Generator, picture: Array, is_generated: bool) -> Array:
     stack = np.array([(a - seen[known].mean()) * gain + level for a in (seen, clean)] + [known])
     stack = np.rot90(stack, int(rng.integers(4)), (1, 2))
     return np.asarray(stack[:, :: rng.choice([-1, 1])], np.float32)
-
-
-def losses(network: StructureNetwork, examples: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the L1 error of values and slopes in the holes, and Laplace's likelihood of it."""
-    seen, clean, known = examples.split(1, 1)
-    hole = 1 - known
-    median, log_spread = network(seen * known, known > 0)
-    error = (median - clean) * hole
-    slopes = sum(error.diff(dim=axis).abs().sum() for axis in (2, 3))
-    surprise = (median.detach() - seen).abs() * (-log_spread).exp() + log_spread
-    return (error.abs().sum() + SLOPE_WEIGHT * slopes) / hole.sum(), (
-        surprise * hole
-    ).sum() / hole.sum()
 
 
 def _orthogonalised(gradient: Tensor) -> Tensor:
@@ -104,7 +90,8 @@ def train(network: StructureNetwork, steps: int, seed: int, rate: float = RATE) 
             pool[step // 2 % len(pool)] = drawing(rng)
         sources = [photographs if rng.random() < PHOTOGRAPHED_SHARE else pool for _ in range(BATCH)]
         batch = [example(rng, own[rng.integers(len(own))], own is pool) for own in sources]
-        error, surprise = losses(network, torch.from_numpy(np.array(batch)))
+        seen, clean, known = torch.from_numpy(np.array(batch)).split(1, 1)
+        error, surprise = losses(network, seen, clean, known, 1 - known)
         network.zero_grad()
         torch.autograd.backward(error + SPREAD_WEIGHT * surprise)
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
     from napari_inpaint.ops.noise import Noise
+    from napari_inpaint.ops.structure import StructureNetwork
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -48,6 +49,12 @@ class Problem:
     """The size of a pixel along each axis, where the least is 1, unless all are."""
     is_lasting: bool = False
     """Whether the damage stays in place through a stack, whose planes will follow this fill."""
+    units: Sequence[tuple[Any, Any]] = ()
+    """Each crop's offsets and scales, (channels, 1), which give back the image's own values."""
+    farthest: float = float("inf")
+    """Pixels that lie further from the hole are no less like it. They are of other pictures."""
+    network: StructureNetwork | None = None
+    """Stands in for the structure network that is shipped."""
 
     def __len__(self) -> int:
         return len(self.image)
@@ -151,6 +158,11 @@ def relay(work: Generator[A, None, T], convert: Callable[[A], B]) -> Generator[B
             result: T = finished.value
             return result
         yield convert(item)
+
+
+def meanwhile(work: Generator[A, None, T], item: B) -> Generator[B, None, T]:
+    """Run work whose own progress does not matter, yielding `item` each time that it yields."""
+    return relay(work, lambda _: item)
 
 
 def part_of(number: int, count: int, done: float) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,7 +13,12 @@ from napari_inpaint.methods.base import Problem, Step, relay
 from napari_inpaint.methods.scales import Frame
 from napari_inpaint.methods.vgg_options import VggOptions
 from napari_inpaint.ops.blending import soften_outline
-from napari_inpaint.ops.filters import laplacian, local_mean, mix, space_axes, weighted_mean
+from napari_inpaint.ops.filters import (
+    mix,
+    smoothed,
+    space_axes,
+    weighted_mean,
+)
 from napari_inpaint.ops.lbfgs import minimise
 from napari_inpaint.ops.membrane import membrane
 from napari_inpaint.ops.vgg import Vgg, fast_dtype, load_vgg
@@ -22,6 +28,12 @@ CONTRAST = 1.3
 """Takes a normalised crop to about the contrast of a normalised ImageNet photograph."""
 LARGEST_COMPONENT = 12.0
 OPPONENT_COLOURS = ((0.58, 0.71, 0.41), (0.58, 0.0, -0.82), (0.58, -0.71, 0.41))
+DRAWS = 6
+"""Of a wide hole, where the most typical fill is wanted."""
+DRAW_SPACING = 1 << 16
+"""Each draw takes the noise of a place this many pixels further on."""
+LAYOUT_SIGMA = 2.0
+"""Draws are compared without detail finer than this."""
 Objective = Callable[[Tensor], Tensor]
 
 
@@ -42,6 +54,18 @@ def texto_start(problem: Problem, stage: str, until: float) -> Generator[Step, N
     work = texto.METHOD.run(replace(problem, wants_stages=False), texto.TextoOptions())
     fill = yield from relay(work, lambda step: Step(until * step.fraction, stage))
     return torch.where(problem.target, fill.values, problem.image)
+
+
+def redrawn(problem: Problem, number: int) -> Problem:
+    """Return a problem with the noise of one of several draws."""
+    return replace(problem, noise=problem.noise.moved(np.array([number * DRAW_SPACING, 0])))
+
+
+def most_typical(draws: Tensor, hole: Tensor) -> int:
+    """Return which of (draws, channels, rows, columns) has a layout nearest to the mean of all."""
+    frame = Frame.around(hole, 0)
+    layouts = smoothed(frame.cut(draws), LAYOUT_SIGMA) * frame.cut(hole)
+    return int((layouts - layouts.mean(0)).abs().sum((1, 2, 3)).argmin())
 
 
 def completed(image: Tensor, present: Tensor) -> Tensor:
@@ -103,33 +127,41 @@ def value_range(components: Tensor, present: Tensor) -> tuple[Tensor, Tensor]:
     return low, torch.where(present, components, -torch.inf).amax(axes, keepdim=True)
 
 
-def roughness(components: Tensor, hole: Tensor) -> Tensor:
-    """Return the local size of each component's finest detail in the hole."""
-    return local_mean(laplacian(components).abs(), hole.float(), 3.0) + 1e-4
-
-
-def descend(
+def descend_along(
     objective: Objective,
     first: Tensor,
+    shaped: Objective,
     bounds: tuple[Tensor, Tensor],
-    pace: Tensor,
     iterations: int,
-    tolerance: float = 0,
 ) -> Iterator[Tensor]:
-    """Run L-BFGS with each pixel moving at its own `pace`.
+    """Run L-BFGS on z, and yield each image x = clamp(first + shaped(z)).
 
-    A network's gradient is full of fine noise. Paced by `roughness`, it stays out of flat places.
+    A network's gradient is full of fine noise. Steps that are shaped like the texture reach the
+    same loss sooner, and leave less of that noise behind.
     """
-    low, high = ((bound - first) / pace for bound in bounds)
-    limits = low.clamp(max=0), high.clamp(min=0)
-    moves = minimise(
-        lambda z: objective(first + pace * z),
-        torch.zeros_like(first),
-        limits,
-        iterations,
-        tolerance,
-    )
-    return (first + pace * move for move in moves)
+    low, high = bounds[0].minimum(first), bounds[1].maximum(first)
+
+    def image(z: Tensor) -> Tensor:
+        return (first + shaped(z)).clamp(low, high)
+
+    def scaled(z: Tensor) -> Tensor:
+        return objective(image(z)) * first[0, 0].numel()  # keeps float16 gradients from vanishing
+
+    infinite = first.new_tensor(torch.inf)
+    return map(image, minimise(scaled, torch.zeros_like(first), (-infinite, infinite), iterations))
+
+
+def weighted_sum(*terms: tuple[float, Objective]) -> Objective:
+    """Add objectives, each after its weight. One of no weight is never evaluated."""
+    return lambda x: torch.stack([weight * term(x) for weight, term in terms if weight]).sum()
+
+
+def unseen_components(problem: Problem, stage: str) -> Generator[Step, None, Tensor]:
+    """Return a crop to put a network's three components into. TexTO fills any further ones."""
+    if problem.image.shape[1] > 3:
+        filled = yield from texto_start(problem, stage, 0)
+        return completed(filled, problem.known | problem.target)
+    return completed(problem.image, problem.known)
 
 
 def with_soft_outline(problem: Problem, filled: Tensor) -> Tensor:

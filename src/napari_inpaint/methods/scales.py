@@ -29,9 +29,8 @@ def coarser(problem: Problem) -> Problem:
         exemplar, usable = image, known
     else:
         exemplar, usable = halve_known(problem.exemplar, problem.usable)
-    return replace(
-        problem, image=image, known=known, target=target, exemplar=exemplar, usable=usable
-    )
+    halved = replace(problem, image=image, known=known, target=target)
+    return replace(halved, exemplar=exemplar, usable=usable, farthest=problem.farthest / 2)
 
 
 def pyramid(

@@ -27,6 +27,18 @@ def section_of(problem: Problem, cell: Frame, margin: int) -> tuple[Frame, Probl
     return frame, replace(section, target=target)
 
 
+def close_to_hole(problem: Problem, margin: int, work: Callable[[Problem], Synthesis]) -> Synthesis:
+    """Run `work` on the part of a large crop that lies within `margin` pixels of the hole."""
+    frame = Frame.around(problem.target, margin)
+
+    def widen(step: Step) -> Step:
+        if step.values is None:
+            return step
+        return replace(step, values=frame.pasted(step.values, problem.image))
+
+    return frame.pasted((yield from relay(work(frame.crop(problem)), widen)), problem.image)
+
+
 def by_sections(
     problem: Problem, side: int, margin: int, work: Callable[[Problem], Synthesis]
 ) -> Synthesis:

@@ -41,15 +41,15 @@ def save_checkpoint(path: Path, kind: str, contents: dict[str, Any]) -> None:
         torch.save({"format": CHECKPOINT_FORMAT, "kind": kind, **contents}, file)
 
 
-def load_checkpoint(path: Path, kind: str) -> dict[str, Any]:
-    """Read a checkpoint without running any code in it."""
+def load_checkpoint(path: Path, kind: str, *also: str) -> dict[str, Any]:
+    """Read a checkpoint of one of some kinds, without running any code in it."""
     if not path.is_file():
         raise InpaintError(f"There is no {kind} checkpoint at {path}: check the path.")
     try:
         contents = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # torch raises many types for a damaged file
         raise InpaintError(f"{path} is truncated, or is not a {kind} checkpoint.") from error
-    if not isinstance(contents, dict) or contents.get("kind") != kind:
+    if not isinstance(contents, dict) or contents.get("kind") not in (kind, *also):
         raise InpaintError(f"{path} is not a {kind} checkpoint: train one with napari-inpaint.")
     if contents.get("format") != CHECKPOINT_FORMAT:
         raise InpaintError(

@@ -8,17 +8,21 @@ from napari_inpaint.methods.base import Demand, Method, Problem, Run, Stage
 from napari_inpaint.methods.options import option
 from napari_inpaint.methods.vgg_options import VggOptions
 
+REACH, LEAST_REACH, MOST_REACH = 16, 512, 2048
+"""References are looked for this far from a hole: over its length, and in pixels."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class CnnTextureOptions(VggOptions):
     """The options of `cnn_texture`."""
 
     preset: Literal["default", "paper"] = option(
-        "default", "The default refines a texto fill. The paper starts from the mean colour."
+        "default",
+        "The default keeps only the layout of a texto fill. The paper starts from the mean colour.",
     )
     iterations: int = option(
         0,
-        "Most L-BFGS steps for each patch. 0 takes the preset's: 8, or 100 for paper.",
+        "Most L-BFGS steps for each patch. 0 takes the preset's: 25, or 100 for paper.",
         0,
         5000,
         "as the preset",
@@ -42,18 +46,23 @@ def _run(problem: Problem, options: CnnTextureOptions) -> Run:
     return fill(problem, options)
 
 
+def _margin(extent: tuple[int, ...], thin: bool) -> int:
+    reach = min(max(REACH * max(extent), LEAST_REACH), MOST_REACH)
+    return max(reach, texto.METHOD.margin(extent, thin))
+
+
 def _memory(demand: Demand) -> float:
     return texto.METHOD.memory(demand) + 8e8 + 600 * demand.pixels
 
 
 METHOD = Method(
     name="cnn_texture",
-    summary="Synthesises texture with a neural network, for large holes. Slow without a GPU.",
+    summary="Makes new texture that copies no detail, with a neural network. Slow without a GPU.",
     citation="CNN texture synthesis; Laube, Grunwald, Franz and Umlauf, 2018",
     options=CnnTextureOptions,
     stages=(Stage("coarse"), Stage("fine")),
     run=_run,
-    margin=lambda extent, thin: max(256, texto.METHOD.margin(extent, thin)),
+    margin=_margin,
     memory=_memory,
     separates_thin=lambda options: False,
     volumes=False,

@@ -1,6 +1,6 @@
 """The detail branch, which sees one patch, and the global branch, which sees it in its place."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +8,15 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.methods.cnn_texture.lookup import Library
-from napari_inpaint.methods.cnn_texture.losses import CROSS_WEIGHT, SHIFTS, Reference, statistics
-from napari_inpaint.methods.scales import Array, Frame
+from napari_inpaint.methods.cnn_texture.lookup import Exemplar
+from napari_inpaint.methods.cnn_texture.losses import Reference, clear_of, covered_by
+from napari_inpaint.methods.scales import Frame
+from napari_inpaint.ops.filters import dilate
 from napari_inpaint.ops.pyramid import halve
-from napari_inpaint.ops.vgg import Features, Vgg, stride
+from napari_inpaint.ops.vgg import Features
 
-# The default averages several references from nearby, where the paper takes the one best.
-NEAREST_WINDOWS, REFERENCES = 40, 6
+RIM = 4
+"""The statistics reach this far past the hole, so that a false edge at its outline counts."""
 
 
 def pool(image: Tensor, times: int) -> Tensor:
@@ -26,41 +27,44 @@ def pool(image: Tensor, times: int) -> Tensor:
 
 
 @dataclass(frozen=True)
+class View:
+    """A window of the canvas: its components, the pixels that are settled, and those to fill."""
+
+    components: Tensor
+    settled: Tensor
+    hole: Tensor
+
+
+@dataclass(frozen=True)
 class Branch:
     """The texture loss of a window."""
 
-    vgg: Vgg
+    exemplar: Exemplar
     reference: Reference
-    masks: Features | None
-    """Which features count. In the paper, all do."""
+    windows: list[Frame]
+    """Where in the exemplar the reference is from, best first."""
 
-    def __call__(self, rgb: Tensor) -> Tensor:
-        """Return the loss."""
-        return self.reference.loss(self.vgg(rgb, list(self.reference.wanted)), self.masks)
+    def features(self, components: Tensor) -> Features:
+        """Show the network a window."""
+        return self.exemplar.vgg(self.exemplar.palette.rgb(components), list(self.reference.wanted))
+
+    def __call__(self, components: Tensor) -> Tensor:
+        """Return the loss L_s,cc."""
+        return self.reference.loss(self.features(components))
 
 
-def make_branch(
-    library: Library, rgb: Tensor, known: Tensor, hole: Tensor, corner: Array, published: bool
+def look_up(
+    exemplar: Exemplar, view: View, layers: Sequence[str], cross_weight: float, count: int = 1
 ) -> Generator[float, None, Branch]:
-    """Look up references for a window, whose first corner in the library is at `corner`."""
-    windows = library.windows(rgb.shape[2:])
-    windows.sort(key=lambda window: float(np.linalg.norm(window.start - corner)))
-    windows = windows if published else windows[:NEAREST_WINDOWS]
-    distances = yield from library.distances(rgb, known, windows, balanced=not published)
-    best = [
-        windows[i] for i in np.argsort(distances, kind="stable")[: 1 if published else REFERENCES]
-    ]
-    wanted = library.mean_statistics(best)
-    if published:
-        return Branch(library.vgg, Reference(wanted, CROSS_WEIGHT), None)
-    # Counting the known pixels too would make the fill compensate for them.
-    masks = {k: F.avg_pool2d(hole.float(), stride(k), ceil_mode=True) for k in library.layers}
-    # The start and the references are both noisy guesses at the truth, so aim between them.
-    for layer, features in library.vgg(rgb, library.layers).items():
-        own = statistics(features, SHIFTS[layer], masks[layer])
-        pairs = zip(own, wanted[layer], strict=True)
-        wanted[layer] = [b if a is None or b is None else b.lerp(a, 0.5) for a, b in pairs]
-    return Branch(library.vgg, Reference(wanted, cross_weight=1.0), masks)
+    """Return the branch whose reference is the mean of the `count` windows nearest to a view."""
+    counted = dilate(view.hole, RIM)
+    windows = exemplar.shortlist(view.components, view.settled, counted)
+    masks = {layer: clear_of(~view.settled, layer) for layer in layers}
+    distances = yield from exemplar.distances(view.components, masks, windows)
+    best = [windows[number] for number in np.argsort(distances, kind="stable")[:count]]
+    weights = {layer: covered_by(counted, layer) for layer in layers}
+    wanted = exemplar.statistics(best, weights)
+    return Branch(exemplar, Reference(wanted, weights, cross_weight), best)
 
 
 def embed(

@@ -13,6 +13,7 @@ from napari_inpaint.methods.scales import Frame
 PATCH = 256
 OVERLAP = PATCH // 4
 MARGIN = 24
+"""The depth of the known boundary Ψ that a patch shows. More costs time, and changes little."""
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,12 @@ def choose_poolings(hole: Frame) -> int:
     return max(1, ceil(log2(2 * max(hole.shape) / PATCH)))
 
 
-def _spans(
-    start: int, stop: int, limit: int, align: int, published: bool
-) -> Iterator[tuple[int, int]]:
-    margin = OVERLAP if published else MARGIN
-    first, last = max(start - margin, 0) // align * align, min(stop + MARGIN, limit)
+def _spans(start: int, stop: int, limit: int, align: int) -> Iterator[tuple[int, int]]:
+    """Cover one axis of a hole with as few patches as will do, no longer than they must be."""
+    first = max(start - MARGIN, 0) // align * align
+    last = min(stop + MARGIN, limit)
     count = max(1, ceil((last - first - OVERLAP) / (PATCH - OVERLAP)))
-    # The default shrinks its patches to what the hole needs.
-    size = PATCH if published else (last - first + (count - 1) * OVERLAP) / count
+    size = (last - first + (count - 1) * OVERLAP) / count
     size = ceil(size / align) * align
     for number in range(count):
         begin = first + number * (size - OVERLAP)
@@ -44,11 +43,11 @@ def _spans(
         yield begin, min(begin + size, limit)
 
 
-def lay_patches(target: Tensor, poolings: int, published: bool) -> list[Patch]:
+def lay_patches(target: Tensor, poolings: int) -> list[Patch]:
     """Cover the hole in raster order, with patches that start on the pooled grid."""
     hole, lines = Frame.around(target, 0), []
     for start, stop, limit in zip(hole.start, hole.stop, target.shape[2:], strict=True):
-        spans = sorted(set(_spans(int(start), int(stop), limit, 2**poolings, published)))
+        spans = sorted(set(_spans(int(start), int(stop), limit, 2**poolings)))
         ends = [0, *(end for _, end in spans)]
         lines.append([(a, b, max(end - a, 0)) for (a, b), end in zip(spans, ends, strict=False)])
     patches = [
@@ -58,10 +57,7 @@ def lay_patches(target: Tensor, poolings: int, published: bool) -> list[Patch]:
     return [patch for patch in patches if patch.frame.cut(target).any()]
 
 
-def global_window(pooled_target: Tensor, published: bool) -> Frame:
+def global_window(pooled_target: Tensor) -> Frame:
     """Frame the pooled hole and its boundary."""
     hole = Frame.around(pooled_target, 0)
-    spare = (PATCH - max(hole.shape)) // 2
-    return hole.widened(
-        max(spare if published else min(spare, max(hole.shape) // 4), 8), pooled_target
-    )
+    return hole.widened(max(min(max(hole.shape) // 4, MARGIN), 8), pooled_target)

@@ -1,102 +1,160 @@
-"""Find reference windows by masked Gram distance."""
+"""Find reference windows in the intact texture of the whole image (section 4.2)."""
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.methods.cnn_texture.losses import (
-    SHIFTS,
-    feature_mask,
-    gram,
-    gram_distance,
-    statistics,
-)
-from napari_inpaint.methods.scales import Array, Frame
-from napari_inpaint.ops.vgg import Features, Vgg, stride
+from napari_inpaint.methods.cnn_texture.losses import SHIFTS, clear_of, mean_of, statistics
+from napari_inpaint.methods.neural import Palette, completed
+from napari_inpaint.methods.scales import Frame
+from napari_inpaint.ops.devices import to_numpy
+from napari_inpaint.ops.pyramid import extend, halve, halve_known
+from napari_inpaint.ops.vgg import Features, Vgg
 
-STEP = 64
-LEAST_USABLE = 0.75
-"""A window must have this share of the usable pixels of the best one."""
+CELL_HALVINGS = 3
+CELL = 2**CELL_HALVINGS
+"""Windows start on a grid of this many pixels."""
+SHORTLIST = 12
+"""So many windows are shown to the network, which takes as long as half a step for each."""
+SPACING = 1 / 4
+"""Between shortlisted windows, over their size: the paper's 64 px for its 256."""
+MARGIN_WEIGHT = 0.2
+"""A gap in a window's margin spoils it this much, beside a gap where its statistics are taken."""
+TOLERATED_GAPS = 0.01
+"""A window may have this share of gaps more than the most intact one."""
+CONTRAST_WEIGHT, LEAST_CONTRAST = 2.0, 0.02
+"""The shortlist compares mean colours, and the logarithms of contrasts with this weight."""
+
+
+def _in_cells(image: Tensor) -> Tensor:
+    return F.avg_pool2d(image.float(), CELL, ceil_mode=True)
+
+
+def _outline(components: Tensor, known: Tensor) -> Tensor:
+    """Return each cell's colour, and its steps down and across at three scales, times its share."""
+    parts = [_in_cells(components * known)]
+    brightness, share = components[:, :1], _in_cells(known)
+    for depth in range(CELL_HALVINGS):
+        for axis in (2, 3):
+            if brightness.shape[axis] < 2:
+                parts.append(torch.zeros_like(share))
+                continue
+            counted = known.float().diff(dim=axis).eq(0) & known.narrow(
+                axis, 1, known.shape[axis] - 1
+            )
+            steps = extend(brightness.diff(dim=axis).abs() * counted, brightness.shape[2:])
+            parts.append(F.avg_pool2d(steps, CELL >> depth, ceil_mode=True))
+        brightness, known = halve_known(brightness, known)
+    return torch.cat([*parts, share], 1)
+
+
+def _described(sums: Tensor, colours: int) -> Tensor:
+    """Turn sums of `_outline` into the numbers that are compared."""
+    means = sums[:, :-1] / sums[:, -1:].clamp_min(1e-6)
+    contrasts = (means[:, colours:].clamp_min(0) + LEAST_CONTRAST).log()
+    return torch.cat([means[:, :colours], CONTRAST_WEIGHT * contrasts], 1)
+
+
+def _under(cells: Tensor, kernel: Tensor) -> Tensor:
+    """Sum each map of cells under a kernel, at every place where it fits."""
+    return F.conv2d(cells.transpose(0, 1), kernel).transpose(0, 1)
 
 
 @dataclass(frozen=True)
-class Library:
-    """An image to take references from. Its pooled features are computed once."""
+class Exemplar:
+    """The paper's texture Φ: all that may be learnt from, as the palette's components."""
 
     vgg: Vgg
-    layers: Sequence[str]
-    rgb: Tensor
+    palette: Palette
+    components: Tensor
     usable: Tensor
-    pooled: Features
 
-    @classmethod
-    def of(
-        cls, vgg: Vgg, layers: Sequence[str], rgb: Tensor, usable: Tensor
-    ) -> Generator[float, None, "Library"]:
-        """Analyse an image, yielding the share done."""
-        pooled = yield from vgg.tiled(rgb, [layer for layer in layers if stride(layer) > 1])
-        return cls(vgg, layers, rgb, usable, pooled)
+    def pooled(self, times: int) -> "Exemplar":
+        """Return the texture as the global branch sees it."""
+        sums, share = self.components * self.usable, self.usable.float()
+        for _ in range(times):
+            sums, share = halve(sums), halve(share)
+        usable = share > 0.7 * share.max()
+        return Exemplar(self.vgg, self.palette, sums / share.clamp_min(1e-6), usable)
 
-    def windows(self, shape: Sequence[int]) -> list[Frame]:
-        """List the windows on the search grid that are usable enough."""
-        size = np.minimum(shape, self.rgb.shape[2:])
-        starts = (range(0, n - s + 1, STEP) for n, s in zip(self.rgb.shape[2:], size, strict=True))
-        frames = [Frame(np.array(start), np.array(start) + size) for start in product(*starts)]
-        counts = torch.stack([frame.cut(self.usable).sum() for frame in frames]).tolist()
-        if max(counts) == 0:  # what is usable lies past the grid's last step
-            return [Frame(np.zeros(2, int), np.array(self.rgb.shape[2:]))]
-        return [f for f, n in zip(frames, counts, strict=True) if n >= LEAST_USABLE * max(counts)]
+    @cached_property
+    def _cells(self) -> Tensor:
+        return _outline(self.components, self.usable)
 
-    def read(self, window: Frame, layer: str) -> tuple[Tensor, Tensor]:
-        """Return a window's features, and the mask of those that may be learnt from."""
-        usable = window.cut(self.usable)
-        masks = (feature_mask(usable, layer, expand) for expand in (True, False))
-        mask = next((mask for mask in masks if mask.any()), None)
-        if layer in self.pooled:
-            step = stride(layer)
-            features = Frame(window.start // step, -(-window.stop // step)).cut(self.pooled[layer])
-        else:  # too large to keep, and cheap to repeat
-            features = self.vgg(window.cut(self.rgb), [layer])[layer]
-        return features, torch.ones_like(features[:, :1]) if mask is None else mask
+    def shortlist(self, query: Tensor, compared: Tensor, hole: Tensor) -> list[Frame]:
+        """List windows of a query's shape, intact at least where it has its `hole`.
+
+        Of those, the ones whose colour and contrasts are nearest to its `compared` pixels' stay.
+        """
+        shape, limit = np.array(query.shape[2:]), np.array(self.usable.shape[2:])
+        needed = _in_cells(hole) + MARGIN_WEIGHT * _in_cells(~hole)
+        intact = _under(self._cells[:, -1:], needed / needed.sum())
+        kernel, colours = _in_cells(compared) + 1e-4, query.shape[1]
+        own = _described(_outline(query, compared).sum((2, 3), keepdim=True), colours)
+        distance = (_described(_under(self._cells, kernel), colours) - own).square().sum(1)
+        is_spoilt = intact[:, 0] < (1 - TOLERATED_GAPS) * intact.max()
+        distances = to_numpy(distance.masked_fill(is_spoilt, torch.inf))[0].copy()
+        reach = np.maximum((SPACING * shape / CELL).astype(int), 1) - 1
+        windows: list[Frame] = []
+        while len(windows) < SHORTLIST and np.isfinite(distances.min()):
+            cell = np.array(np.unravel_index(distances.argmin(), distances.shape))
+            distances[*map(slice, np.maximum(cell - reach, 0), cell + reach + 1)] = np.inf
+            start = np.minimum(CELL * cell, limit - shape)
+            windows.append(Frame(start, start + shape))
+        return windows
+
+    def picture(self, window: Frame) -> Tensor:
+        """Return a window's components, with any gaps filled smoothly."""
+        return completed(window.cut(self.components), window.cut(self.usable))
+
+    def features(self, window: Frame, layers: Sequence[str]) -> Features:
+        """Show the network a window alone, so that its edges act as those of a patch do."""
+        return self.vgg(self.palette.rgb(self.picture(window)), layers)
+
+    def intact_part(self, window: Frame, layer: str, weight: Tensor) -> Tensor:
+        """Take a `weight` away from the features that a window's gaps reach, while some is left."""
+        gaps = ~window.cut(self.usable)
+        for expand in (True, False):
+            remaining = weight * clear_of(gaps, layer, expand)
+            if remaining.sum() > weight.sum() / 8:
+                return remaining
+        anywhere = clear_of(gaps, layer, expand=False)
+        return anywhere if anywhere.any() else weight
 
     def distances(
-        self, rgb: Tensor, known: Tensor, windows: list[Frame], balanced: bool
-    ) -> Generator[float, None, Array]:
-        """Return each window's distance from a patch, with the patch's unknown part masked in both.
+        self, query: Tensor, weights: Features, windows: list[Frame]
+    ) -> Generator[float, None, list[float]]:
+        """Return each window's Δ_G = sum_l |G^l(window) - G^l(query)|^2 / |G^l(query)|^2.
 
-        With `balanced`, every layer counts alike, whatever the size of its activations.
+        Both Gram matrices are taken with the same `weights`, which leave out the query's hole.
         """
-        masks = {layer: feature_mask(known, layer) for layer in self.layers}
-        masks = {layer: mask for layer, mask in masks.items() if mask.any()}
-        if not masks or len(windows) == 1:
-            return np.zeros(len(windows))
-        features = self.vgg(rgb, list(masks))
-        own = {layer: gram(features[layer], features[layer], masks[layer]) for layer in masks}
-        scales = {k: 1 / (own[k].norm() + 1e-12) if balanced else masks[k].sum() for k in masks}
-        own = {layer: own[layer] * scales[layer] for layer in masks}
+        layers = [layer for layer, weight in weights.items() if weight.any()]
+        if not layers or len(windows) == 1:
+            return [0.0] * len(windows)
+        features = self.vgg(self.palette.rgb(query), layers)
+        own = {layer: statistics(features[layer], weights[layer]) for layer in layers}
         distances = []
         for number, window in enumerate(windows):
             yield number / len(windows)
-            theirs = {}
-            for layer, mask in masks.items():
-                there, usable = self.read(window, layer)
-                both = usable * mask if usable.shape == mask.shape else usable
-                theirs[layer] = gram(there, there, both if both.any() else usable) * scales[layer]
-            distances.append(float(gram_distance(own, theirs)))
-        return np.array(distances)
+            terms = []
+            for layer, there in self.features(window, layers).items():
+                theirs = statistics(there, self.intact_part(window, layer, weights[layer]))
+                terms.append(
+                    (theirs - own[layer]).square().sum() / (own[layer].square().sum() + 1e-12)
+                )
+            distances.append(float(sum(terms)))
+        return distances
 
-    def mean_statistics(self, windows: list[Frame]) -> dict[str, list[Tensor | None]]:
-        """Return the statistics of some windows, averaged."""
-        wanted: dict[str, list[Tensor | None]] = {}
-        for layer in self.layers:
-            read = (self.read(window, layer) for window in windows)
-            each = [statistics(features, SHIFTS[layer], mask) for features, mask in read]
-            present = (
-                [m for m in matrices if m is not None] for matrices in zip(*each, strict=True)
-            )
-            wanted[layer] = [torch.stack(found).mean(0) if found else None for found in present]
-        return wanted
+    def statistics(self, windows: list[Frame], weights: Features) -> Features:
+        """Return the windows' mean statistics, taken where a patch's will be."""
+        samples: dict[str, list[Tensor]] = {layer: [] for layer in weights}
+        for window in windows:
+            for layer, features in self.features(window, list(weights)).items():
+                weight = self.intact_part(window, layer, weights[layer])
+                samples[layer].append(statistics(features, weight, SHIFTS[layer]))
+        return {layer: mean_of(found) for layer, found in samples.items()}

@@ -1,4 +1,4 @@
-"""The paper's statistics and losses. Features are (1, maps, rows, columns)."""
+"""The paper's statistics and losses (section 3). Features are (1, maps, rows, columns)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,81 +15,94 @@ STOCHASTIC_LAYERS = ("pool3", "pool4", "pool5")
 # The paper gives neither for pool5, so that layer continues each list.
 SHIFTS = dict(zip((*LAYERS, "pool5"), (6, 6, 5, 4, 3, 2), strict=True))
 EXPANSIONS = dict(zip((*LAYERS, "pool5"), (1, 1, 2, 3, 2, 1), strict=True))
-CROSS_WEIGHT = 10.0
-"""The paper's w_cc over its w_s."""
+QUIET_MAP = 0.5
+"""Of a layer's mean activation: added to each map's own, so that a silent map is not blown up."""
 
 
-def gram(first: Tensor, second: Tensor, mask: Tensor | None = None) -> Tensor:
-    """Return the mean product of every two maps, over the positions in `mask`."""
-    left = first if mask is None else first * mask
-    count = first[0, 0].numel() if mask is None else mask.sum().clamp_min(1e-6)
-    return left[0].movedim(0, -1).flatten(0, 1).T @ second[0].movedim(0, -1).flatten(0, 1) / count
+def _shifted_products(maps: Tensor, shift: int) -> Tensor:
+    """Return sum_k F_i(k + δ) F_j(k) for δ = 0, and unless `shift` is 0, across and down."""
+    rows = maps[0].movedim(0, -1)
+    if not shift:
+        flat = rows.flatten(0, 1)
+        return (flat.T @ flat)[None]
+    # With zeros after each row, both shifts are offsets in one list, and need no copy.
+    flat = F.pad(rows, (0, 0, 0, shift)).flatten(0, 1)
+    offsets = (min(n, len(flat)) for n in (0, shift, shift * (rows.shape[1] + shift)))
+    return torch.stack([flat[offset:].T @ flat[: len(flat) - offset] for offset in offsets])
 
 
-def statistics(features: Tensor, shift: int, mask: Tensor | None = None) -> list[Tensor | None]:
-    """Return the Gram matrix, then those shifted across and down, or None where none fits."""
-    found: list[Tensor | None] = [gram(features, features, mask)]
-    for axis in (3, 2):
-        length = features.shape[axis] - shift
-        pair = None
-        if mask is not None and length > 0:
-            pair = mask.narrow(axis, shift, length) * mask.narrow(axis, 0, length)
-        if length < 1 or (pair is not None and not pair.any()):
-            found.append(None)
-        else:
-            ends = features.narrow(axis, shift, length), features.narrow(axis, 0, length)
-            found.append(gram(*ends, pair))
-    return found
+def statistics(features: Tensor, weight: Tensor, shift: int = 0) -> Tensor:
+    """Return the Gram matrix (equation 1), and with a `shift` δ those of equation 2.
+
+    Each is G_ij = sum_k (m F_i)(k + δ) (m F_j)(k) / sum_k m(k + δ) m(k), with m the `weight`.
+    They are (1 or 3, maps, maps), and zero where no two features are δ apart.
+    """
+    products = _shifted_products(features * weight, shift)
+    return products / _shifted_products(weight, shift).clamp_min(1e-6)
 
 
-def layer_losses(
-    ours: Sequence[Tensor | None], wanted: Sequence[Tensor | None]
-) -> tuple[Tensor, Tensor]:
-    """Return one layer's Gram loss and cross-correlation loss."""
-    errors = [
-        (a - b).square().mean()
-        for a, b in zip(ours, wanted, strict=True)
-        if a is not None and b is not None
-    ]
-    return errors[0] / 2, sum(errors[1:], torch.zeros_like(errors[0])) / 4
+def _are_measured(grams: Tensor) -> Tensor:
+    return grams.ne(0).any((-2, -1), keepdim=True)
+
+
+def layer_losses(ours: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor]:
+    """Return one layer's L_s = mean((G - G')^2) / 2, and L_cc, which sums both shifts' over 4."""
+    errors = ((ours - wanted) * _are_measured(wanted)).square().mean((1, 2))
+    return errors[0] / 2, errors[1:].sum() / 4
+
+
+def mean_of(samples: Sequence[Tensor]) -> Tensor:
+    """Average the statistics of several windows, as far as each has them."""
+    stack = torch.stack(list(samples))
+    return stack.sum(0) / _are_measured(stack).sum(0).clamp_min(1)
 
 
 def boundary_loss(original: Tensor, patch: Tensor, known: Tensor) -> Tensor:
-    """Return how far the known pixels have moved, averaged over the whole patch."""
+    """Return equation 3: how far the known pixels have moved, averaged over the whole patch."""
     return ((original - patch) * known).square().mean()
 
 
-def feature_mask(known: Tensor, layer: str, expand: bool = True) -> Tensor:
-    """Mark the features that are clear of the unknown pixels, as far as the paper asks."""
-    unknown = F.max_pool2d((~known).float(), stride(layer), ceil_mode=True) > 0
-    return (~dilate(unknown, EXPANSIONS[layer] * expand)).float()
+def clear_of(unknown: Tensor, layer: str, expand: bool = True) -> Tensor:
+    """Return section 4.2's m^l, which is 1 at the features that the unknown pixels do not reach."""
+    touched = F.max_pool2d(unknown.float(), stride(layer), ceil_mode=True) > 0
+    return (~dilate(touched, EXPANSIONS[layer] * expand)).float()
 
 
-def gram_distance(first: Features, second: Features) -> Tensor:
-    """Return the summed squared difference of two sets of masked Gram matrices."""
-    return torch.stack([(first[name] - second[name]).square().sum() for name in first]).sum()
+def covered_by(hole: Tensor, layer: str) -> Tensor:
+    """Return the share of each feature's pixels that lie in a hole."""
+    return F.avg_pool2d(hole.float(), stride(layer), ceil_mode=True)
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The statistics that a patch should have."""
+    """The statistics that a window should have, at the features that have some weight."""
 
-    wanted: dict[str, list[Tensor | None]]
+    wanted: Features
+    weights: Features
     cross_weight: float
+    """The paper's w_cc over its w_s."""
 
-    def loss(self, features: Features, masks: Features | None = None) -> Tensor:
-        """Return the mean over the layers of each one's loss, relative to that of a blank patch.
+    def statistics_of(self, features: Features) -> Features:
+        """Return a window's statistics, taken as the reference's were."""
+        return {
+            layer: statistics(features[layer], weight, SHIFTS[layer])
+            for layer, weight in self.weights.items()
+        }
 
-        The paper's network has unit mean activation in every layer. Torchvision's does not, and
-        dividing by the reference's size restores the balance.
+    def loss(self, features: Features) -> Tensor:
+        """Return the mean over the layers of log(1 + (L_s + w L_cc) / (1 + w) / L_blank).
+
+        The paper's network has unit mean activation in every map. Torchvision's does not, so each
+        map is scaled by its size in the reference, and each layer by the loss of a blank window.
+        A layer that is nearly silent in the reference would still drown the rest, but for the log.
         """
         losses = []
-        for layer, wanted in self.wanted.items():
-            ours = statistics(
-                features[layer], SHIFTS[layer], None if masks is None else masks[layer]
-            )
-            own, cross = layer_losses(ours, wanted)
-            assert wanted[0] is not None
-            blank = wanted[0].square().mean() / 2 + 1e-12
+        for layer, ours in self.statistics_of(features).items():
+            wanted = self.wanted[layer]
+            size = wanted[0].diagonal().sqrt()
+            gain = 1 / (size + QUIET_MAP * size.mean() + 1e-6)
+            gains = gain[:, None] * gain
+            own, cross = layer_losses(ours * gains, wanted * gains)
+            blank = (wanted[0] * gains).square().mean() / 2 + 1e-12
             losses.append((own + self.cross_weight * cross) / (1 + self.cross_weight) / blank)
-        return torch.stack(losses).mean()
+        return torch.stack(losses).log1p().mean()

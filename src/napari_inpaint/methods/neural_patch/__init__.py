@@ -8,6 +8,8 @@ from napari_inpaint.methods.base import Demand, Method, Problem, Run, Stage
 from napari_inpaint.methods.options import option, path_option
 from napari_inpaint.methods.vgg_options import VggOptions
 
+NETWORK, SELF, TEXTO = "network", "self", "texto"
+
 
 @dataclass(frozen=True, kw_only=True)
 class NeuralPatchOptions(VggOptions):
@@ -15,14 +17,15 @@ class NeuralPatchOptions(VggOptions):
 
     preset: Literal["default", "paper"] = option(
         "default",
-        "The default keeps its start's detail. The paper starts from a network's 64 px guess.",
+        "The default refines the most typical of several fills. The paper sharpens a network's "
+        "guess, scale by scale.",
     )
     content: str = path_option(
-        "texto",
-        "The first guess: texto, self (train a network on this image), or a checkpoint from "
-        "train-content. The paper preset needs a network, and reads texto as self.",
+        NETWORK,
+        "What guesses the structure: network (the one shipped), self (that, fine-tuned on this "
+        "image), texto, or a checkpoint from train-content.",
         "file",
-        "texto, self or a file",
+        "network, self, texto or a file",
     )
     alpha: float = option(
         1.0, "The texture term's weight. Lower keeps structure; higher adds detail.", 0, 1000
@@ -30,7 +33,7 @@ class NeuralPatchOptions(VggOptions):
     content_weight: float = option(1.0, "The content term's weight. 0 leaves it out.", 0, 1)
     iterations: int = option(
         0,
-        "L-BFGS steps at each level. 0 takes the preset's: 6, or 50 for paper.",
+        "L-BFGS steps at each level. 0 takes the preset's: 10, or 24 for paper.",
         0,
         5000,
         "as the preset",
@@ -50,7 +53,7 @@ def _memory(demand: Demand) -> float:
 
 METHOD = Method(
     name="neural_patch",
-    summary="Makes a first guess resemble the surroundings, as a neural network sees them. Slow.",
+    summary="Continues edges and objects more cleanly than auto, with neural networks. Slow.",
     citation="multi-scale neural patch synthesis; Yang et al., 2017",
     options=NeuralPatchOptions,
     stages=(Stage("content"), Stage("coarse"), Stage("fine")),

@@ -1,60 +1,66 @@
-"""The first guess from a context encoder, by the paper's bounding-box rule."""
+"""The paper's f(x_0): a first guess at the hole, from a network."""
 
 from collections.abc import Generator
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from napari_inpaint.methods.base import Problem, Step
-from napari_inpaint.methods.neural import Palette, completed, value_range
-from napari_inpaint.methods.neural_patch.network import SIDE, context_statistics, load_network
-from napari_inpaint.methods.neural_patch.training import Example, Trainer, draw_batch
-from napari_inpaint.methods.scales import Frame
+from napari_inpaint.methods.neural import Palette, completed, texto_start, value_range
+from napari_inpaint.methods.neural_patch.encoder import SIDE, context_statistics
+from napari_inpaint.methods.scales import Frame, thickness
+from napari_inpaint.methods.texto.expect import guess_in, levels_of
+from napari_inpaint.ops.blending import vanishing
 from napari_inpaint.ops.filters import mix
-from napari_inpaint.ops.pyramid import resize
+from napari_inpaint.ops.pyramid import enlarge, resize
+from napari_inpaint.ops.structure import StructureNetwork
 
-SELF_WIDTH, SELF_BATCH = 8, 12
-
-
-def open_network(
-    problem: Problem, content: str, hole_side: int, steps: int, until: float
-) -> Generator[Step, None, nn.Module]:
-    """Load a checkpoint, or train a small network on the usable part of this image."""
-    device = problem.image.device
-    if content != "self":
-        return load_network(Path(content).expanduser(), device)
-    palette, rng = Palette.of(problem.exemplar, problem.usable), problem.noise.generator()
-    rgb = palette.rgb(palette.components(problem.exemplar))
-    sides = (max(2 * hole_side // 3, 8), max(2 * hole_side, 8))
-    example = Example(torch.cat([rgb, problem.usable.float()], 1), sides)
-    trainer = Trainer(SELF_WIDTH, rng, device)
-    for step in range(steps):
-        yield Step(until * step / steps, "content")
-        trainer.step(draw_batch([example], rng, SELF_BATCH))
-    return trainer.network
+FAINT_COLOUR = 0.05
+"""An encoder errs alike in every colour, so components below this share of the first are damped."""
 
 
-def network_guess(problem: Problem, network: nn.Module, palette: Palette) -> Tensor:
-    """Return components with the guess in the hole, whose square it sees as blank."""
+def _by_structure_network(problem: Problem, network: StructureNetwork) -> Tensor:
+    """Return the crop with the guess that is made where the hole is about 28 px wide."""
+    width = thickness(problem.target)
+    levels, frame = levels_of(replace(problem, network=network), width)
+    factor = 2 ** (len(levels) - 1)
+    estimate = guess_in(levels[-1], frame, width / factor).estimate
+    fine = frame.scaled(factor, problem.image)
+    smooth = completed(problem.image, problem.known)
+    change = enlarge(estimate, fine.shape, factor) - fine.cut(smooth)
+    return fine.pasted(fine.cut(smooth) + vanishing(change, fine.cut(problem.known)), smooth)
+
+
+def _by_encoder(problem: Problem, network: nn.Module, palette: Palette) -> Tensor:
+    """Return components with the guess for the hole's bounding square, which is seen as blank."""
     hole = Frame.around(problem.target, 0)
     side = max(hole.shape) + max(hole.shape) % 2
     start = hole.start - (side - np.array(hole.shape)) // 2
-    square, context = Frame(start, start + side), Frame(start - side // 2, start + side + side // 2)
-    components, unmoved = (
-        palette.components(completed(problem.image, problem.known)),
-        np.zeros((1, 2), int),
-    )
-    seen = context.shifted(torch.cat([palette.rgb(components), problem.known.float()], 1), unmoved)
-    seen = resize(seen, (SIDE, SIDE))
+    square = Frame(start, start + side)
+    context = Frame(start - side // 2, start + side + side // 2)
+    components = palette.components(completed(problem.image, problem.known))
+    pixels = torch.cat([palette.rgb(components), problem.known.float()], 1)
+    seen = resize(context.shifted(pixels, np.zeros((1, 2), int)), (SIDE, SIDE))
     shown, mean, spread = context_statistics(seen[:, :3], seen[:, 3:] > 0.99)
     with torch.no_grad():
         guess = mean + spread * network(shown)
     inside = square.widened(0, components)
     guess = inside.relative_to(square).cut(resize(mix(palette.from_rgb, guess), square.shape))
-    # The network's errors are of one size in every colour, and would swamp a faint component.
     power = palette.to_rgb.square().sum(1)[..., None, None]
-    guess = guess * (power / (power + 0.05 * (power.amax() - power)))
+    guess = guess * (power / (power + FAINT_COLOUR * (power.amax() - power)))
     guess = guess.clamp(*value_range(components, problem.known | problem.target))
     return torch.where(problem.target, inside.pasted(guess, components), components)
+
+
+def content_guess(
+    problem: Problem, network: nn.Module | None, palette: Palette
+) -> Generator[Step, None, Tensor]:
+    """Return the crop's components, with a network's guess in the hole, or else TexTO's fill."""
+    if network is None:
+        filled = yield from texto_start(problem, "content", 0)
+        return palette.components(completed(filled, problem.known | problem.target))
+    if isinstance(network, StructureNetwork):
+        return palette.components(_by_structure_network(problem, network))
+    return _by_encoder(problem, network, palette)

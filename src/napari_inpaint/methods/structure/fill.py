@@ -55,7 +55,7 @@ def _fill_windows(problem: Problem, parts: Parts, sums: Tensor) -> None:
     scale = Scale.of(image, known)
     image = scale.compressed(image)
 
-    estimate, variance = guess(image, known)
+    estimate, variance = guess(image, known, problem.network)
     noise = problem.noise[parts.crops].moved(parts.corners)
     agreed, scatter = vote(estimate, hole, offered, noise.white(1, offered.shape[2:]))
     shades = local_mean(agreed, hole.float(), LEVEL_SIGMA)

@@ -12,7 +12,7 @@ from torch import Tensor
 from napari_inpaint.ops.devices import to_numpy, to_tensor
 from napari_inpaint.ops.filters import mix, principal_axes, weighted_mean
 from napari_inpaint.ops.membrane import membrane
-from napari_inpaint.ops.structure import shipped_network
+from napari_inpaint.ops.structure import StructureNetwork, shipped_network
 
 Array = NDArray[Any]
 MOST_COMPONENTS, LEAST_VARIANCE = 16, 0.01
@@ -34,10 +34,9 @@ class Guess(NamedTuple):
     variance: Tensor
 
 
-def _of_planes(planes: Tensor, known: Tensor, is_strong: Array) -> Guess:
+def _of_planes(network: StructureNetwork, planes: Tensor, known: Tensor, is_strong: Array) -> Guess:
     """Guess (batch, components, rows, columns). Only strong components are for the network."""
     shown, seen = (a.flatten(0, 1)[:, None] for a in (planes, known.expand_as(planes)))
-    network = shipped_network(planes.device)
     if is_strong.all():
         median, log_error = network(shown, seen)
     else:
@@ -51,12 +50,14 @@ def _of_planes(planes: Tensor, known: Tensor, is_strong: Array) -> Guess:
     return Guess(median.reshape(planes.shape), variance.reshape(planes.shape))
 
 
-def _of_volumes(volumes: Tensor, known: Tensor, is_strong: Array) -> Guess:
+def _of_volumes(
+    network: StructureNetwork, volumes: Tensor, known: Tensor, is_strong: Array
+) -> Guess:
     """Guess the slices across each axis, and weigh the three answers by their precision."""
     weighted, precision = torch.zeros_like(volumes), torch.zeros_like(volumes)
     for axis in (2, 3, 4):
         slices, seen = (a.movedim(axis, 1).flatten(0, 1) for a in (volumes, known))
-        answers = _of_planes(slices, seen, is_strong.repeat(volumes.shape[axis], 0))
+        answers = _of_planes(network, slices, seen, is_strong.repeat(volumes.shape[axis], 0))
         estimate, variance = (a.unflatten(0, (len(volumes), -1)).movedim(1, axis) for a in answers)
         shows_something = known.any([other for other in (2, 3, 4) if other != axis], keepdim=True)
         weight = (shows_something + 1e-6) / variance
@@ -75,7 +76,7 @@ def _are_strong(variances: Tensor) -> Array:
     return np.asarray(is_strong)
 
 
-def guess(image: Tensor, known: Tensor) -> Guess:
+def guess(image: Tensor, known: Tensor, network: StructureNetwork | None = None) -> Guess:
     """Continue the known pixels of (batch, channels, *space) into holes of up to `WIDEST`.
 
     The network sees the principal components of the channels one by one, at unit variance.
@@ -88,20 +89,23 @@ def guess(image: Tensor, known: Tensor) -> Guess:
     variances = weighted_mean(components.square(), weight)
     unit = components / variances.sqrt().clamp_min(1e-12)
     run = _of_planes if image.ndim == 4 else _of_volumes
-    estimate, variance = run(unit.clamp(-LARGEST, LARGEST), known, _are_strong(variances))
+    network = network or shipped_network(image.device)
+    estimate, variance = run(network, unit.clamp(-LARGEST, LARGEST), known, _are_strong(variances))
     estimate = mean + mix(basis, estimate * variances.sqrt())
     return Guess(torch.where(known, image, estimate), mix(basis.square(), variance * variances))
 
 
-def guess_reduced(image: Tensor, known: Tensor, width: float) -> Guess:
+def guess_reduced(
+    image: Tensor, known: Tensor, width: float, network: StructureNetwork | None = None
+) -> Guess:
     """Guess a hole of up to twice `SUREST_WIDTH` across, in a copy where it is no wider."""
     if width <= SUREST_WIDTH:
-        return guess(image, known)
+        return guess(image, known, network)
     shape = image.shape[2:]
     small = [max(1, round(length * SUREST_WIDTH / width)) for length in shape]
     mode = "bilinear" if len(shape) == 2 else "trilinear"
     both = F.interpolate(torch.cat([image * known, known], 1), small, mode=mode)
     coverage = both[:, -1:]
-    answers = guess(both[:, :-1] / coverage.clamp_min(0.1), coverage > 0.7)
+    answers = guess(both[:, :-1] / coverage.clamp_min(0.1), coverage > 0.7, network)
     estimate, variance = F.interpolate(torch.cat(answers, 1), shape, mode=mode).chunk(2, 1)
     return Guess(torch.where(known, image, estimate), variance)

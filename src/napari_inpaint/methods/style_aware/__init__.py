@@ -14,7 +14,8 @@ class StyleAwareOptions(VggOptions):
     """The options of `style_aware`."""
 
     preset: Literal["default", "paper"] = option(
-        "default", "The default borrows only what fits better than a texto fill does."
+        "default",
+        "The default copies a print, or joins large pieces. The paper chooses among small patches.",
     )
     collection: str = path_option(
         "",
@@ -30,7 +31,7 @@ class StyleAwareOptions(VggOptions):
     )
     iterations: int = option(
         0,
-        "Adam steps of stylisation. 0 takes the preset's: 6, or 50 for paper.",
+        "Adam steps of stylisation. 0 takes the preset's: 6, or 30 for paper.",
         0,
         5000,
         "as the preset",
@@ -49,7 +50,7 @@ def _memory(demand: Demand) -> float:
 
 METHOD = Method(
     name="style_aware",
-    summary="Borrows content from your other pictures, and restyles it to match. Slow.",
+    summary="Borrows from other fields or prints of a specimen. With none, it is like auto.",
     citation="style-aware image completion; Gilbert, Collomosse, Jin and Price, 2018",
     options=StyleAwareOptions,
     stages=(Stage("coarse"), Stage("selected"), Stage("fine")),

@@ -13,9 +13,10 @@ import torch
 from torch import Tensor
 
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods.base import Step, relay
+from napari_inpaint.methods.base import Step, meanwhile, relay
 from napari_inpaint.methods.neural import CONTRAST
-from napari_inpaint.methods.style_aware.embeddings import Embedder, load_heads
+from napari_inpaint.methods.style_aware.embeddings import Embedder
+from napari_inpaint.methods.style_aware.heads import load_heads
 from napari_inpaint.methods.style_aware.index import Index, create_index, open_index
 from napari_inpaint.ops.devices import to_tensor
 from napari_inpaint.ops.vgg import Vgg
@@ -86,7 +87,7 @@ def update_index(
         index.remove(skipped)
         if not len(index):
             raise InpaintError(f"None of the pictures in {folder} can be read.")
-        yield from relay(index.refresh_codes(), lambda _: Step(1, "quantising"))
+        yield from meanwhile(index.refresh_codes(), Step(1, "quantising"))
         return {
             "pictures": len(index),
             "embedded": embedded,
@@ -121,7 +122,7 @@ class Collection:
 
 def _cached_index(folder: Path, vgg: Vgg, embeddings: str) -> Path:
     key = hashlib.sha256(os.fsencode(folder.resolve()) + vgg.checksum.encode())
-    for head in load_heads(embeddings, vgg).values():
+    for head in load_heads(embeddings, vgg).values() if embeddings else ():
         key.update(head.tobytes())
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return cache / "napari-inpaint" / f"{key.hexdigest()[:24]}.index"

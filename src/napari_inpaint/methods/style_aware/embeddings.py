@@ -1,19 +1,13 @@
 """The structure and style embeddings: linear heads on pooled VGG activations."""
 
-import hashlib
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 import torch.nn.functional as F
 from numpy.typing import NDArray
 from torch import Tensor
 
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.ops.checkpoints import load_checkpoint
 from napari_inpaint.ops.devices import to_numpy, to_tensor
 from napari_inpaint.ops.filters import along
 from napari_inpaint.ops.pyramid import resize
@@ -25,36 +19,8 @@ LAYERS = (*STYLE_LAYERS, STRUCTURE_LAYER)
 SIZE, WHOLE_SIDE = 128, 224
 PATCH_SIDES = (160, 120, 80, 40)
 INPUTS = {"structure": 1536, **{f"style{side}": 896 for side in ("", *PATCH_SIDES)}}
-KIND = "embeddings"
 Heads = dict[str, NDArray[Any]]
 """For each name in `INPUTS`, a matrix of (inputs + 1, 128), whose last row is a bias."""
-
-
-@cache
-def untrained_heads() -> Heads:
-    """Return fixed projections, which keep distances roughly as they are.
-
-    Indexes depend on them, so they come from a hash and not from a generator that may change.
-    """
-    heads = {}
-    for name, inputs in INPUTS.items():
-        bits = hashlib.shake_128(name[:5].encode()).digest(inputs * SIZE // 8)
-        signs = 2 * np.unpackbits(np.frombuffer(bits, np.uint8)).astype(np.float32) - 1
-        heads[name] = np.pad(signs.reshape(inputs, SIZE) / SIZE**0.5, ((0, 1), (0, 0)))
-    return heads
-
-
-def load_heads(path: str, vgg: Vgg) -> Heads:
-    """Return the heads in a checkpoint, or the untrained ones for no path."""
-    if not path:
-        return untrained_heads()
-    checkpoint = load_checkpoint(Path(path).expanduser(), KIND)
-    if checkpoint.get("vgg") != vgg.checksum:
-        raise InpaintError(f"{path} was trained on other VGG weights: use those, or train again.")
-    heads = checkpoint.get("heads", {})
-    if any(getattr(heads.get(name), "shape", None) != (n + 1, SIZE) for name, n in INPUTS.items()):
-        raise InpaintError(f"{path} is damaged: train it again.")
-    return {name: to_numpy(heads[name]) for name in INPUTS}
 
 
 def _shape_of(values: Tensor) -> Tensor:

@@ -15,6 +15,7 @@ from napari_inpaint.ops.filters import squared_norm
 from napari_inpaint.ops.graphcut import energy, expand
 
 Array = NDArray[Any]
+PAPERS_HOLE, LEAST_PATCH = 200, 8
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,11 @@ class Grid:
             down, across = (torch.minimum(s + 1, len(s) - s) / self.side for s in steps)
             cell.cut(summed).add_(row.view(-1, 1, 1, 1) * (4 * down[:, None] * across))
         return summed
+
+
+def grid_at(hole: Tensor, scale: int, width: int) -> Grid:
+    """Lay the paper's patches of `scale` pixels over a hole, in proportion to its width."""
+    return Grid.over(hole, max(round(scale * width / PAPERS_HOLE), LEAST_PATCH))
 
 
 def region_means(maps: Tensor, regions: Tensor) -> Tensor:

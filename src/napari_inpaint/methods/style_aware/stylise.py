@@ -1,97 +1,93 @@
 """Adaptive stylisation (equation 7): the worse a patch's style fits, the more it is restyled."""
 
 from collections.abc import Generator
+from dataclasses import dataclass
 from functools import partial
 
 import torch
 from torch import Tensor
 
-from napari_inpaint.methods.base import part_of, relay
-from napari_inpaint.methods.scales import Frame
+from napari_inpaint.methods.base import meanwhile, part_of, relay
+from napari_inpaint.methods.sections import cells_of
 from napari_inpaint.methods.style_aware.embeddings import (
     LAYERS,
     STRUCTURE_LAYER,
     STYLE_LAYERS,
-    Embedder,
 )
-from napari_inpaint.methods.style_aware.field import Grid
+from napari_inpaint.methods.style_aware.field import grid_at
+from napari_inpaint.methods.style_aware.shortlist import Surroundings
 from napari_inpaint.ops.adam import Adam
-from napari_inpaint.ops.filters import mix
+from napari_inpaint.ops.filters import laplacian, local_mean
 from napari_inpaint.ops.lbfgs import value_and_gradient
 
-TILE, CONTEXT = 256, 24
-LEARNING_RATE = 0.012
+TILE, CONTEXT = 256, 16
+LEARNING_RATE = 0.05
+"""Over the local size of the finest detail, so that flat places stay flat."""
+STYLE_WEIGHT = 1.0
+"""The paper's alpha, for terms that are both of about unit size."""
+PATCH_SIDE = 80
+"""One of the paper's sizes. The style of the smallest is too noisy to aim at."""
 
 
 def strength(style_costs: Tensor) -> Tensor:
-    """Return how hard to restyle. It rises with the style term, as the paper's prose has it."""
+    """Return how hard to restyle, from ψ_s. The paper's weight is 1 minus this."""
     return 1 - torch.exp(-style_costs)
 
 
+@dataclass(frozen=True)
+class _Patches:
+    """The cells of a tile as masks, the style that each should have, and how strongly."""
+
+    cells: Tensor
+    wanted: Tensor
+    strengths: Tensor
+
+
 def _stylise_tile(
-    rgb: Tensor,
-    hole: Tensor,
-    regions: Tensor,
-    strengths: Tensor,
-    wanted: Tensor,
-    embedder: Embedder,
-    gamut: Tensor,
-    pace: Tensor,
-    iterations: int,
+    around: Surroundings, start: Tensor, pace: Tensor, patches: _Patches, iterations: int
 ) -> Generator[float, None, Tensor]:
-    structure = embedder.vgg(rgb, [STRUCTURE_LAYER])[STRUCTURE_LAYER]
+    """Minimise |χ_z(p') - χ_z(p)|^2 / |χ_z(p)|^2 + alpha strength |g_s(p') - g_s(s)|^2 by Adam."""
+    embedder, rgb = around.embedder, around.palette.rgb
+    structure = embedder.vgg(rgb(start), [STRUCTURE_LAYER])[STRUCTURE_LAYER]
+    size = structure.square().mean() + 1e-9
 
     def objective(change: Tensor) -> Tensor:
-        features = embedder.vgg(rgb + mix(gamut, change) * pace, LAYERS)
-        kept = (features[STRUCTURE_LAYER] - structure).square().mean() / (
-            structure.square().mean() + 1e-9
-        )
-        style = (embedder.style(features, regions)[0] - wanted).square().sum(1)
-        return (kept + (strengths * style).mean()) * hole.numel()
+        features = embedder.vgg(rgb(start + pace * change), LAYERS)
+        kept = (features[STRUCTURE_LAYER] - structure).square().mean() / size
+        style = (embedder.style(features, patches.cells)[0] - patches.wanted).square().sum(1)
+        loss = kept + STYLE_WEIGHT * (patches.strengths * style).mean()
+        return loss * start[0, 0].numel()  # keeps float16 gradients from vanishing
 
-    change = torch.zeros_like(rgb)
+    change = torch.zeros_like(start)
     adam = Adam([change], LEARNING_RATE)
     for number in range(iterations):
         yield number / iterations
         change.grad = value_and_gradient(objective, change)[1]
         adam.step()
-    return rgb + mix(gamut, change) * pace
+    return start + pace * change
 
 
-def stylise(
-    rgb: Tensor,
-    hole: Tensor,
-    known: Tensor,
-    grid: Grid,
-    style_costs: Tensor,
-    embedder: Embedder,
-    gamut: Tensor,
-    iterations: int,
-) -> Generator[float, None, Tensor]:
-    """Move the patches in the hole towards the style of the known pixels around them."""
-    strengths, rgb = strength(style_costs), rgb.clone()
-    votes = grid.votes(torch.stack([strengths, torch.ones_like(strengths)], 1), rgb)
+def stylise(around: Surroundings, image: Tensor, iterations: int) -> Generator[float, None, Tensor]:
+    """Move the patches in a frame's hole towards the style of the known pixels around them."""
+    embedder, hole = around.embedder, around.hole
+    components = around.palette.components(image)
+    grid = grid_at(hole, PATCH_SIDE, around.width)
+    cells = grid.regions(image, 1)
+    nearby = (grid.regions(image, 1, grid.side) + 1e-3) * around.known
+    seen = embedder.vgg.tiled(around.palette.rgb(components), STYLE_LAYERS)
+    features = yield from meanwhile(seen, 0.0)
+    wanted = embedder.style(features, nearby)[0]
+    strengths = strength((embedder.style(features, cells)[0] - wanted).norm(dim=1))
+
     # Adam takes steps of one size whatever the loss, so the strength scales them as well.
-    pace = hole * votes[:1] / votes[1:].clamp_min(1e-9)
-    regions = grid.regions(rgb, 1)
-    around = (grid.regions(rgb, 1, grid.side) + 1e-3) * known
-    features = yield from relay(embedder.vgg.tiled(rgb, STYLE_LAYERS), lambda done: 0.0)
-    wanted = embedder.style(features, around)[0]
-    tiles = [tile for tile in Frame.around(hole, 0).cells(TILE) if tile.cut(hole).any()]
+    votes = grid.votes(torch.stack([strengths, torch.ones_like(strengths)], 1), image)
+    detail = local_mean(laplacian(components).abs(), (hole | around.known).float(), grid.side / 4)
+    pace = hole * detail * votes[:1] / votes[1:].clamp_min(1e-9)
+    tiles = cells_of(hole, TILE)
     for number, tile in enumerate(tiles):
-        frame = tile.widened(CONTEXT, rgb)
-        cells = tile.cut(regions).flatten(1).any(1)
-        work = _stylise_tile(
-            frame.cut(rgb).clone(),
-            frame.cut(hole),
-            frame.cut(regions[cells]),
-            strengths[cells],
-            wanted[cells],
-            embedder,
-            gamut,
-            frame.cut(pace),
-            iterations,
-        )
+        frame, own = tile.widened(CONTEXT, image), tile.cut(cells).flatten(1).any(1)
+        patches = _Patches(frame.cut(cells[own]), wanted[own], strengths[own])
+        work = _stylise_tile(around, frame.cut(components), frame.cut(pace), patches, iterations)
         styled = yield from relay(work, partial(part_of, number, len(tiles)))
-        tile.cut(rgb).copy_(tile.relative_to(frame).cut(styled))
-    return rgb
+        tile.cut(components).copy_(tile.relative_to(frame).cut(styled))
+    return around.palette.changed(image, components)

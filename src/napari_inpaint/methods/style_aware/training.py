@@ -15,6 +15,7 @@ from napari_inpaint.methods.style_aware.embeddings import (
     project,
     whole_view,
 )
+from napari_inpaint.methods.style_aware.heads import random_boxes
 from napari_inpaint.ops.adam import Adam
 from napari_inpaint.ops.devices import to_tensor
 from napari_inpaint.ops.lbfgs import value_and_gradient
@@ -26,19 +27,13 @@ PATCH_PICTURE_SIDE = 320
 """The paper's patches come from 600 px pictures. Both are halved here, as they are in a fill."""
 
 
-def _boxes(like: Tensor, sides: list[int], rng: np.random.Generator) -> Tensor:
-    boxes = like.new_zeros(len(sides), 1, *like.shape[2:])
-    for box, side in zip(boxes, sides, strict=True):
-        y, x = (rng.integers(max(n - side, 0) + 1) for n in like.shape[2:])
-        box[:, y : y + side, x : x + side] = 1
-    return boxes
-
-
 def examples_of(rgb: Tensor, vgg: Vgg, rng: np.random.Generator) -> dict[str, Tensor]:
     """Return each head's inputs for one picture. The first for `style` is all of it."""
     whole = whole_view(rgb)
     features = vgg(whole, LAYERS)
-    parts = _boxes(whole, [max(whole.shape), *[2 * min(whole.shape[2:]) // 3] * (PATCHES - 1)], rng)
+    parts = random_boxes(
+        whole, [max(whole.shape), *[2 * min(whole.shape[2:]) // 3] * (PATCHES - 1)], rng
+    )
     found = {
         "structure": pooled_structure(features, parts)[0],
         "style": pooled_style(features, parts)[0],
@@ -47,7 +42,9 @@ def examples_of(rgb: Tensor, vgg: Vgg, rng: np.random.Generator) -> dict[str, Te
     view = resize(rgb, [max(round(zoom * n), 16) for n in rgb.shape[2:]])
     features = vgg(view, LAYERS[:-1])
     for side in PATCH_SIDES:
-        found[f"style{side}"] = pooled_style(features, _boxes(view, [side // 2] * PATCHES, rng))[0]
+        found[f"style{side}"] = pooled_style(
+            features, random_boxes(view, [side // 2] * PATCHES, rng)
+        )[0]
     return found
 
 

@@ -51,7 +51,7 @@ def levels_of(problem: Problem, width: int) -> tuple[list[Problem], Frame]:
 def guess_in(level: Problem, frame: Frame, width: float) -> Guess:
     """Return the network's guess for a frame, around a hole that is `width` across."""
     outer = frame.widened(round(GUESS_MARGIN * width), level.image)
-    answers = guess_reduced(outer.cut(level.image), outer.cut(level.known), width)
+    answers = guess_reduced(outer.cut(level.image), outer.cut(level.known), width, level.network)
     return Guess(*map(frame.relative_to(outer).cut, answers))
 
 

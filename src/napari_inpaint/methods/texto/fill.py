@@ -1,5 +1,6 @@
 """The default preset: a few large pieces, chosen at a coarse scale and joined at the finest."""
 
+from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
 from math import ceil, log2
@@ -45,8 +46,8 @@ def _refined(mosaic: Mosaic, levels: list[Problem], width: int) -> Collage:
     return collage(problem, near, poses[0], shares)
 
 
-def _fill_section(problem: Problem, width: int, capacity: float) -> Synthesis:
-    """Fill a hole that is not much longer than it is wide."""
+def piece_together(problem: Problem, width: int, capacity: float) -> Generator[Step, None, Collage]:
+    """Choose and join the pieces of a hole that is not much longer than it is wide."""
     levels, frame = levels_of(problem, width)
     factor = 2 ** (len(levels) - 1)
 
@@ -66,6 +67,11 @@ def _fill_section(problem: Problem, width: int, capacity: float) -> Synthesis:
     yield Step(0.5, "fine")
     pasted = _refined(mosaic, levels, width)
     yield Step(0.8, "fine", picture(pasted.picture(), pasted.frame))
+    return pasted
+
+
+def _fill_section(problem: Problem, width: int, capacity: float) -> Synthesis:
+    pasted = yield from piece_together(problem, width, capacity)
     return pasted.frame.pasted(blend(pasted, width), problem.image)
 
 

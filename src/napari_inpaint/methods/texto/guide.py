@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import torch
@@ -73,6 +74,9 @@ class Guide:
 
     def distance_penalty(self, distance: Tensor) -> Tensor:
         """Return the factor on the cost of a piece that comes from `distance` away."""
+        distance = (
+            distance.clamp(max=self.level.farthest) if self.level.farthest < inf else distance
+        )
         return 1 + (0 if self.level.displaced[0] else DISTANCE / self.width) * distance
 
 

@@ -1,5 +1,7 @@
 """TexTO as published: transport every patch, average, and upsample by example."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from math import log2
 from typing import Any
@@ -14,13 +16,15 @@ from napari_inpaint.methods.scales import Frame, pyramid, thickness
 from napari_inpaint.methods.texto.search import TooLittleSourceError
 from napari_inpaint.methods.texto.start import gaussian_start
 from napari_inpaint.ops.devices import to_tensor
-from napari_inpaint.ops.filters import dilate, space_axes
-from napari_inpaint.ops.pyramid import enlarge
+from napari_inpaint.ops.filters import dilate, space_axes, weighted_mean
+from napari_inpaint.ops.pyramid import enlarge, trim
 from napari_inpaint.ops.transport import solve_potentials
 from napari_inpaint.ops.windows import add_at
 
 PATCH, TARGETS, MOST_HALVINGS = 3, 1000, 4
 SOLVED_PATCHES, CHUNK = 4000, 8000
+MODEL_SIDE = {2: 384, 3: 48}
+"""By number of axes: the largest image of the model, at the finest scale."""
 
 
 def _whole_patches(mask: Tensor) -> Tensor:
@@ -51,18 +55,45 @@ def _some(rows: Tensor, most: int, rng: np.random.Generator) -> Tensor:
     return rows[to_tensor(chosen, rows.device)]
 
 
-def _transport(level: Problem, image: Tensor, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
-    """Return the corners of the patches that touch the hole, and of the patches they go to."""
-    here = dilate(level.target, PATCH // 2)[0, 0].nonzero() - PATCH // 2
-    there = _some(_whole_patches(level.usable)[0, 0].nonzero() - PATCH // 2, TARGETS, rng)
-    targets = _patches(level.exemplar, there)
+@dataclass(frozen=True)
+class _Transport:
+    """T(p) = argmin_j |p - q_j|^2 - ψ_j, among some of the exemplar's patches q_j."""
 
-    def cost(corners: Tensor) -> Tensor:
-        return torch.cdist(_patches(image, corners), targets).square_()
+    corners: Tensor
+    patches: Tensor
+    psi: Tensor
 
-    shares = image.new_full((len(there),), 1 / len(there))
-    psi = solve_potentials(cost(_some(here, SOLVED_PATCHES, rng)), shares)
-    return here, there[torch.cat([(cost(part) - psi).argmin(1) for part in here.split(CHUNK)])]
+    @classmethod
+    def fitted(cls, level: Problem, model: Tensor, rng: np.random.Generator) -> "_Transport":
+        """Adjust ψ until T shares out the patches of a whole `model` image evenly."""
+        corners = _some(_whole_patches(level.usable)[0, 0].nonzero() - PATCH // 2, TARGETS, rng)
+        patches = _patches(level.exemplar, corners)
+        everywhere = torch.ones_like(model[0, 0]).nonzero() - PATCH // 2
+        cost = torch.cdist(_patches(model, _some(everywhere, SOLVED_PATCHES, rng)), patches)
+        shares = model.new_full((len(corners),), 1 / len(corners))
+        return cls(corners, patches, solve_potentials(cost.square_(), shares))
+
+    def __call__(self, image: Tensor, hole: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the corners of the patches that touch the hole, and of those they go to."""
+        here = dilate(hole, PATCH // 2)[0, 0].nonzero() - PATCH // 2
+        costs = (torch.cdist(_patches(image, part), self.patches) for part in here.split(CHUNK))
+        return here, self.corners[torch.cat([(c.square_() - self.psi).argmin(1) for c in costs])]
+
+
+def _gaussian_sample(level: Problem, shape: Sequence[int]) -> Tensor:
+    """Draw from the exemplar's Gaussian model, with no condition."""
+    space, weight = level.exemplar.shape[2:], level.usable.float()
+    mean = weighted_mean(level.exemplar, weight)
+    spot = (level.exemplar - mean) * weight / weight.sum().sqrt()
+    spectrum = torch.fft.rfftn(spot, space) * torch.fft.rfftn(level.noise.white(1, space), space)
+    return mean + trim(torch.fft.irfftn(spectrum, space), shape)
+
+
+def _all_hole(level: Problem, shape: Sequence[int]) -> Problem:
+    """Return the problem of synthesising a whole image."""
+    nothing = level.known.new_zeros(1, 1, *shape)
+    image = level.image.new_zeros(*level.image.shape[:2], *shape)
+    return replace(level, image=image, known=nothing, target=~nothing)
 
 
 def _recompose(level: Problem, here: Tensor, there: Tensor, side: int, fallback: Tensor) -> Tensor:
@@ -78,8 +109,17 @@ def _recompose(level: Problem, here: Tensor, there: Tensor, side: int, fallback:
     return torch.where(level.known, level.image, averaged)
 
 
+def _upsampled(finer: Problem, here: Tensor, there: Tensor, image: Tensor) -> Tensor:
+    """Start a finer level from the patches of twice the size at the same places."""
+    smooth = enlarge(image, finer.image.shape[2:])
+    return _recompose(finer, 2 * here, 2 * there, 2 * PATCH, smooth)
+
+
 def fill_as_published(problem: Problem) -> Run:
-    """Fill one hole, from the coarsest scale to the finest."""
+    """Fill one hole, from the coarsest scale to the finest.
+
+    Each scale's ψ is fitted to a whole image of the texture model, synthesised alongside.
+    """
     if not _whole_patches(problem.usable).any():
         raise TooLittleSourceError
     halvings = int(np.clip(log2(thickness(problem.target) / 4), 1, MOST_HALVINGS))
@@ -90,15 +130,18 @@ def fill_as_published(problem: Problem) -> Run:
     whole = Frame(np.zeros(len(shape), int), np.array(coarsest.image.shape[2:]))
     image = yield from report(gaussian_start(coarsest, whole, published=True), "kriging", 0, 0.1)
     yield Step(0.1, "kriging", enlarge(image, shape, 2 ** (len(levels) - 1)))
-    for depth in reversed(range(len(levels))):
-        here, there = _transport(levels[depth], image, rng)
-        image = _recompose(levels[depth], here, there, PATCH, image)
-        if depth == len(levels) - 1:
+    side = max(MODEL_SIDE[len(shape)] >> (len(levels) - 1), 2 * PATCH)
+    model = _gaussian_sample(coarsest, np.minimum(whole.shape, side).tolist())
+    for depth, level in reversed(list(enumerate(levels))):
+        transport = _Transport.fitted(level, model, rng)
+        here, there = transport(image, level.target)
+        image = _recompose(level, here, there, PATCH, image)
+        if level is coarsest:
             yield Step(0.2, "coarse", enlarge(image, shape, 2**depth))
         if depth:
-            finer = levels[depth - 1]
-            smooth = enlarge(image, finer.image.shape[2:])
-            image = _recompose(finer, 2 * here, 2 * there, 2 * PATCH, smooth)
+            image = _upsampled(levels[depth - 1], here, there, image)
+            free = _all_hole(levels[depth - 1], [2 * n for n in model.shape[2:]])
+            model = _upsampled(free, *transport(model, torch.ones_like(model[:, :1]) > 0), model)
             yield Step(0.2 + 0.8 * 0.5**depth, "fine")
     yield Step(1, "fine", image)
     return Fill(image, "texto")

@@ -1,15 +1,13 @@
-"""The context encoder, its discriminator, and their checkpoints."""
+"""The paper's context encoder and its discriminator, which `train_content` can train."""
 
 from collections import OrderedDict
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import torch
 from torch import Tensor, nn
 
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.ops.checkpoints import initialised, load_checkpoint, restore
 
 SIDE, CENTRE = 128, 64
 MIDDLE = (
@@ -74,14 +72,3 @@ def width_of(checkpoint: dict[str, Any], path: Path) -> int:
     if not isinstance(first, Tensor) or checkpoint.get("width") != len(first):
         raise InpaintError(f"{path} is damaged: train it again.")
     return len(first)
-
-
-def load_network(path: Path, device: torch.device) -> nn.Module:
-    """Load a trained context encoder."""
-    checkpoint = load_checkpoint(path, KIND)
-    if not checkpoint.get("step"):
-        raise InpaintError(f"{path} has not been trained yet: run train-content on it again.")
-    width = width_of(checkpoint, path)
-    network = initialised(lambda: context_encoder(width), None, device)
-    restore(network, checkpoint["network"], path)
-    return network.eval()

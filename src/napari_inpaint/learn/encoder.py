@@ -1,7 +1,5 @@
-"""Train a context encoder on random crops."""
+"""Train a context encoder from nothing, with the losses of Yang et al. (equations 6 to 8)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,46 +7,16 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.methods.neural_patch.network import (
+from napari_inpaint.methods.neural_patch.encoder import (
     MIDDLE,
-    SIDE,
     context_encoder,
     context_statistics,
     discriminator,
 )
 from napari_inpaint.ops.adam import Adam
 from napari_inpaint.ops.checkpoints import initialised
-from napari_inpaint.ops.pyramid import resize
 
 L2_WEIGHT = 0.999
-BATCH = 16
-
-
-@dataclass(frozen=True)
-class Example:
-    """A picture to take crops from: three colours, then a channel that is 1 where it is usable."""
-
-    pixels: Tensor
-    sides: tuple[int, int]
-    """The least and greatest size of a crop."""
-
-
-def draw_batch(examples: Sequence[Example], rng: np.random.Generator, size: int = BATCH) -> Tensor:
-    """Return randomly placed, scaled, mirrored and tinted crops, (size, 4, 128, 128)."""
-    crops = []
-    for number in rng.integers(len(examples), size=size):
-        pixels, sides = examples[number].pixels, examples[number].sides
-        side = min(round(np.exp(rng.uniform(*np.log(sides)))), *pixels.shape[2:])
-        for _ in range(8):  # look for a middle that there is something to learn from
-            y, x = (int(rng.integers(n - side + 1)) for n in pixels.shape[2:])
-            crop = pixels[..., y : y + side, x : x + side]
-            if crop[0, 3, side // 2, side // 2] > 0:
-                break
-        crop = resize(crop.float(), (SIDE, SIDE)).flip(
-            [axis for axis in (2, 3) if rng.random() < 0.5]
-        )
-        crops.append(crop * crop.new_tensor([*rng.uniform(0.85, 1.15, 3), 1]).view(1, 4, 1, 1))
-    return torch.cat(crops)
 
 
 class Trainer:
@@ -80,8 +48,8 @@ class Trainer:
         torch.nn.utils.clip_grad_norm_(self.parts[name].parameters(), 1.0)
         self.parts[f"{name}_optimiser"].step()
 
-    def step(self, batch: Tensor) -> float:
-        """Train both networks on one batch, and return the squared error."""
+    def step(self, batch: Tensor, rng: np.random.Generator) -> float:
+        """Train both networks on one batch, and return the squared error. It needs no `rng`."""
         with torch.enable_grad():
             fake, real = self._middles(batch)
             odds = self.critic(torch.cat([real, fake.detach()])).split(len(real))
@@ -91,7 +59,7 @@ class Trainer:
             self._update("network", L2_WEIGHT * error + (1 - L2_WEIGHT) * fooled)
         return float(error.detach())
 
-    def relative_error(self, batch: Tensor) -> float:
+    def relative_error(self, batch: Tensor, rng: np.random.Generator) -> float:
         """Return the squared error over that of filling with the mean colour."""
         with torch.no_grad():
             fake, real = self._middles(batch)

@@ -1,0 +1,130 @@
+"""The default preset: move a textured fill towards what several agree on, and real patches show."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_inpaint.methods.auto import fill as auto
+from napari_inpaint.methods.auto.choice import WIDEST_STROKE
+from napari_inpaint.methods.base import Problem, Step, meanwhile
+from napari_inpaint.methods.neural import (
+    DRAWS,
+    Palette,
+    completed,
+    descend_along,
+    most_typical,
+    redrawn,
+    texto_start,
+)
+from napari_inpaint.methods.neural_patch import NeuralPatchOptions
+from napari_inpaint.methods.neural_patch.content import content_guess
+from napari_inpaint.methods.neural_patch.losses import content_loss, mean_loss
+from napari_inpaint.methods.neural_patch.neighbours import Dictionary
+from napari_inpaint.methods.neural_patch.tiles import Tile, by_tiles
+from napari_inpaint.methods.scales import thickness
+from napari_inpaint.methods.sections import Synthesis
+from napari_inpaint.ops.filters import laplacian, local_mean, weighted_mean
+from napari_inpaint.ops.structure import StructureNetwork
+from napari_inpaint.ops.vgg import Vgg
+
+LAYERS = ("relu2_1", "relu3_1")
+"""One block earlier than the paper's, since the draws have their structure already."""
+ITERATIONS = 10
+NEIGHBOURS = 8
+"""Their mean is what real patches of this kind have in common. One alone would bring its quirks."""
+TEXTURE_WEIGHT, CONSENSUS_WEIGHT, PIXEL_WEIGHT = 0.7, 0.3, 0.02
+"""The last two make up the content term: the draws' mean features, and the chosen draw's pixels."""
+GRAIN_WEIGHT, GRAIN_SIGMA, LEAST_GRAIN = 0.1, 4.0, 1e-3
+"""Means have no noise, so this term keeps the chosen draw's, as measured in such a Gaussian."""
+REACH, LEAST_REACH = 128, 64
+DRAWN = 0.2
+"""The share of the work that is done when optimisation begins."""
+
+
+def _draws(problem: Problem, network: StructureNetwork | None) -> Generator[Step, None, Tensor]:
+    """Return (draws, channels, rows, columns): fills by `auto`, or with no network by TexTO."""
+    count = DRAWS if thickness(problem.target) > WIDEST_STROKE else 1  # a stroke's hardly differ
+    fills = []
+    for number in range(count):
+        own = replace(redrawn(problem, number), network=network, wants_stages=False)
+        step = Step(DRAWN * number / count, "coarse")
+        if network is None:
+            values = yield from meanwhile(texto_start(own, "coarse", 0), step)
+        else:
+            values = (yield from meanwhile(auto.fill(own, 1.0), step)).values
+        values = torch.where(problem.target, values, problem.image)
+        fills.append(completed(values, problem.known | problem.target))
+    return torch.cat(fills)
+
+
+def _grain(components: Tensor, hole: Tensor) -> Tensor:
+    """Return the local size of each component's finest detail in the hole."""
+    return local_mean(laplacian(components).abs(), hole.float(), GRAIN_SIGMA) + LEAST_GRAIN
+
+
+def _refine(
+    tile: Tile,
+    canvas: Tensor,
+    draws: Tensor,
+    palette: Palette,
+    vgg: Vgg,
+    options: NeuralPatchOptions,
+) -> Generator[float, None, None]:
+    """Minimise content + alpha texture + grain in one tile of the `canvas`, in place."""
+    image, hole = tile.frame.cut(canvas), tile.hole
+    start, iterations = image.clone(), options.iterations or ITERATIONS
+    means = dict.fromkeys(tile.layers, start.new_zeros(()))
+    for draw in tile.frame.cut(draws).split(1):
+        yield 0
+        features = vgg(palette.rgb(torch.where(hole, draw, start)), tile.layers)
+        means = {layer: mean + features[layer] / len(draws) for layer, mean in means.items()}
+    borrowed, agreed = {}, {}
+    for layer, source in vgg(palette.rgb(tile.exemplar), tile.layers).items():
+        search = Dictionary(layer, source, source, tile.usable).look_up(
+            means[layer], hole, NEIGHBOURS
+        )
+        borrowed[layer] = yield from meanwhile(search, 0.0)
+        agreed[layer] = replace(borrowed[layer], features=means[layer])
+    grain = _grain(start, hole)
+
+    def energy(components: Tensor) -> Tensor:
+        features = vgg(palette.rgb(components), tile.layers)
+        content = CONSENSUS_WEIGHT * mean_loss(agreed, features)
+        content = content + PIXEL_WEIGHT * content_loss(components, start, hole) / hole.sum()
+        texture = TEXTURE_WEIGHT * mean_loss(borrowed, features)
+        lost = weighted_mean((_grain(components, hole) / grain).log().square(), hole.float()).mean()
+        return options.content_weight * content + options.alpha * texture + GRAIN_WEIGHT * lost
+
+    pace = hole * grain / (hole * grain).amax()  # keeps the network's noise out of flat places
+    work = descend_along(energy, start, lambda step: pace * step, tile.bounds, iterations)
+    for number, improved in enumerate(work, 1):
+        image.copy_(improved)
+        yield number / iterations
+
+
+def fill_by_consensus(
+    problem: Problem, options: NeuralPatchOptions, vgg: Vgg, network: StructureNetwork | None
+) -> Synthesis:
+    """Draw several fills along the network's guess, and refine the most typical of them."""
+    palette = Palette.of(problem.exemplar, problem.usable)
+    if problem.wants_stages:
+        guess = yield from content_guess(problem, network, palette)
+        yield Step(0, "content", palette.changed(completed(problem.image, problem.known), guess))
+    draws = yield from _draws(problem, network)
+    base = draws[most_typical(draws, problem.target)][None]
+    yield Step(DRAWN, "coarse", base)
+
+    canvas = palette.components(base)
+    draws = torch.cat([palette.components(draw) for draw in draws.split(1)])
+    refine = partial(_refine, canvas=canvas, draws=draws, palette=palette, vgg=vgg, options=options)
+    reach = int(np.clip(3 * thickness(problem.target), LEAST_REACH, REACH))
+    for done in by_tiles(problem, palette, LAYERS, reach, refine):
+        live = palette.changed(base, canvas) if problem.wants_stages and done else None
+        yield Step(DRAWN + (1 - DRAWN) * done, "fine", live)
+    filled = palette.changed(base, canvas)
+    yield Step(1, "fine", filled)
+    return filled

@@ -1,0 +1,140 @@
+"""The joint optimisation as published (section 3.2), from the coarsest scale to the finest."""
+
+from collections.abc import Generator
+from functools import partial
+from math import ceil, log2
+
+import torch
+from torch import Tensor, nn
+
+from napari_inpaint.methods.base import Problem, Step, meanwhile
+from napari_inpaint.methods.neural import Palette, descend_along, unseen_components
+from napari_inpaint.methods.neural_patch import NeuralPatchOptions
+from napari_inpaint.methods.neural_patch.content import content_guess
+from napari_inpaint.methods.neural_patch.losses import (
+    Target,
+    content_loss,
+    mean_loss,
+    total_variation,
+)
+from napari_inpaint.methods.neural_patch.neighbours import Dictionary, searchable, touched
+from napari_inpaint.methods.neural_patch.tiles import Tile, by_tiles
+from napari_inpaint.methods.scales import pyramid, thickness
+from napari_inpaint.methods.sections import Synthesis
+from napari_inpaint.ops.blending import vanishing
+from napari_inpaint.ops.filters import smoothed, weighted_mean
+from napari_inpaint.ops.pyramid import enlarge, halve
+from napari_inpaint.ops.spectra import filtered, power_spectrum
+from napari_inpaint.ops.vgg import Features, Vgg
+
+LAYERS = ("relu3_1", "relu4_1")
+ITERATIONS, SEARCHES = 24, 3
+"""At each scale. L-BFGS starts afresh with each search for neighbours."""
+COARSEST_WIDTH = 40
+"""The pyramid ends where the hole is at most this wide, which is about what the network guesses."""
+REACH = 128
+"""Of the neighbourhood N, in pixels of each scale."""
+TEXTURE_WEIGHT, SMOOTHNESS_WEIGHT = 6.0, 0.02
+"""Alpha and beta, for a content term per value and a texture term over its neighbours' size."""
+START_SIGMA = 1.2
+"""A scale's start is this blurred, so its first search is among patches that are blurred too."""
+QUERY_GAIN, MOST_QUERY_GAIN = 1.25, 2.5
+"""A guess is faint, and its nearest patches are the blandest. Its features are raised to this
+times the size of those around it."""
+TARGET_GAIN = 1.17
+"""An image never reaches all of its patches at once, and falls short in contrast."""
+SPECTRUM_POWER = 0.12
+"""Steps are filtered by this power of the surroundings' spectrum. More loses grain."""
+BLANK_NOISE = 0.05
+STARTED = 0.05
+"""The share of the work that is done when optimisation begins."""
+
+
+def _neighbours(
+    vgg: Vgg, palette: Palette, tile: Tile, image: Tensor, sigma: float
+) -> Generator[float, None, dict[str, Target]]:
+    """Solve equation 4 at each layer, comparing images that are blurred by `sigma`."""
+
+    def features(components: Tensor, sigma: float) -> Features:
+        return vgg(palette.rgb(smoothed(components, sigma) if sigma else components), tile.layers)
+
+    sources = features(tile.exemplar, 0)
+    keys = features(tile.exemplar, sigma) if sigma else sources
+    targets = {}
+    for layer, query in features(image, sigma).items():
+        inside, size = touched(tile.hole, layer).float(), query.norm(dim=1, keepdim=True)
+        faintness = weighted_mean(size, 1 - inside) / weighted_mean(size, inside).clamp_min(1e-9)
+        raised = query * QUERY_GAIN * faintness.clamp(1, MOST_QUERY_GAIN)
+        dictionary = Dictionary(layer, sources[layer], keys[layer], tile.usable)
+        targets[layer] = (yield from dictionary.look_up(raised, tile.hole, 1)).unfaded(TARGET_GAIN)
+    return targets
+
+
+def _solve(
+    tile: Tile, canvas: Tensor, palette: Palette, vgg: Vgg, options: NeuralPatchOptions
+) -> Generator[float, None, None]:
+    """Minimise E_c + alpha E_t + beta TV (equation 1) in one tile of the `canvas`, in place."""
+    image, count = tile.frame.cut(canvas), 3 * tile.hole.sum()
+    content, iterations = palette.rgb(image), options.iterations or ITERATIONS
+    targets: dict[str, Target] = {}
+
+    def energy(components: Tensor) -> Tensor:
+        rgb = palette.rgb(components)
+        return (
+            options.content_weight * content_loss(rgb, content, tile.hole) / count
+            + options.alpha * TEXTURE_WEIGHT * mean_loss(targets, vgg(rgb, tile.layers))
+            + SMOOTHNESS_WEIGHT * total_variation(rgb) / count
+        )
+
+    gain = power_spectrum(image, ~tile.hole) ** SPECTRUM_POWER
+    pace = tile.hole * smoothed(tile.hole.float(), 1.0)  # slower at the outline, or it would show
+    steps = ceil(iterations / SEARCHES)
+    for first in range(0, iterations, steps):
+        search = _neighbours(vgg, palette, tile, image, 0 if first else START_SIGMA)
+        targets |= yield from meanwhile(search, first / iterations)
+        work = descend_along(
+            energy, image.clone(), lambda step: pace * filtered(step, gain), tile.bounds, steps
+        )
+        for number, improved in enumerate(work, first + 1):
+            image.copy_(improved)
+            yield min(number / iterations, 1)
+
+
+def _blank(problem: Problem, components: Tensor) -> Tensor:
+    """Return the mean colour in the hole, which is all there is without a content term."""
+    noise = BLANK_NOISE * problem.noise.white(components.shape[1], components.shape[2:])
+    return torch.where(problem.target, noise, components)
+
+
+def fill_as_published(
+    problem: Problem, options: NeuralPatchOptions, vgg: Vgg, network: nn.Module | None
+) -> Synthesis:
+    """Solve equation 1 at each scale. One scale's answer is the next one's start and content."""
+    palette = Palette.of(problem.exemplar, problem.usable)
+    base = yield from unseen_components(problem, "content")
+    if options.content_weight:
+        guess = yield from content_guess(problem, network, palette)
+    else:
+        guess = _blank(problem, palette.components(base))
+    yield Step(STARTED, "content", palette.changed(base, guess))
+
+    halvings = max(0, ceil(log2(thickness(problem.target) / COARSEST_WIDTH)))
+    levels = pyramid(problem, halvings, lambda level: bool(searchable(level.usable, LAYERS)))
+    guesses = [guess]
+    for _ in levels[1:]:
+        guesses.append(halve(guesses[-1]))
+    canvas = guesses[-1].clone()
+    for depth, level in reversed(list(enumerate(levels))):
+        solve = partial(_solve, canvas=canvas, palette=palette, vgg=vgg, options=options)
+        first, last = (STARTED + (1 - STARTED) * 4.0**-n for n in (depth + 1, depth))
+        stage = "coarse" if level is levels[-1] else "fine"
+        for done in by_tiles(level, palette, LAYERS, REACH, solve):
+            yield Step(first + done * (last - first), stage)
+        filled = palette.changed(base, enlarge(canvas, base.shape[2:], 2**depth))
+        yield Step(last, stage, filled)
+        if depth:
+            finer = guesses[depth - 1]
+            change = enlarge(canvas, finer.shape[2:]) - finer
+            canvas = finer + vanishing(change, ~levels[depth - 1].target)
+    yield Step(1, "fine", filled)
+    return filled

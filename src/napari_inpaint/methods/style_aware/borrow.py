@@ -1,0 +1,83 @@
+"""The default preset: copy from a print, or piece the hole together from pictures of its kind."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from napari_inpaint.methods import texto
+from napari_inpaint.methods.auto import fill as auto
+from napari_inpaint.methods.auto.choice import WIDEST_STROKE
+from napari_inpaint.methods.base import Problem, Step, meanwhile
+from napari_inpaint.methods.neural import DRAWS, most_typical, redrawn
+from napari_inpaint.methods.scales import Frame
+from napari_inpaint.methods.style_aware.atlas import Atlas
+from napari_inpaint.methods.style_aware.shortlist import Shortlist, Surroundings
+from napari_inpaint.methods.style_aware.sources import Source
+from napari_inpaint.methods.texto.fill import piece_together
+from napari_inpaint.methods.texto.render import blend
+from napari_inpaint.ops.pyramid import trim
+from napari_inpaint.ops.seams import stitch
+
+Borrowed = list[dict[str, Any]]
+
+
+def _with_print(around: Surroundings, laid: Source) -> tuple[Problem, Borrowed]:
+    """Return the problem that is left when a print has filled all that it covers."""
+    problem, frame = around.problem, around.frame
+    covered = around.hole & laid.usable
+    if not covered.any():
+        return problem, []
+    labels = torch.zeros_like(covered, dtype=torch.long)
+    pasted = stitch(
+        laid.image, laid.usable, labels, around.image, covered, around.known, around.width
+    )
+    done = frame.pasted(covered, torch.zeros_like(problem.target))
+    image = torch.where(done, frame.pasted(pasted, problem.image), problem.image)
+    box = Frame.around(covered, 0)
+    entry = laid.borrowed(
+        box.start, problem.noise.origins[0] + frame.start + box.start, box.stop - box.start
+    )
+    return replace(
+        problem, image=image, known=problem.known | done, target=problem.target & ~done
+    ), [entry]
+
+
+def _pieced(
+    problem: Problem, sources: list[Source], width: int
+) -> Generator[Step, None, tuple[Tensor, Borrowed]]:
+    """Return the most typical of several fills from the image and the sources together."""
+    atlas = Atlas.of(replace(problem, wants_stages=False), sources, width)
+    fills, records = [], []
+    for number in range(DRAWS):
+        collage = yield from piece_together(redrawn(atlas.problem, number), width, texto.CAPACITY)
+        whole = collage.frame.pasted(blend(collage, width), atlas.problem.image)
+        fills.append(trim(whole, problem.image.shape[2:]).clone())
+        records.append(atlas.borrowed(collage, problem.noise.origins[0]))
+    chosen = most_typical(torch.cat(fills), problem.target)
+    return fills[chosen], records[chosen]
+
+
+def borrow(
+    around: Surroundings, found: Shortlist
+) -> Generator[Step, None, tuple[Tensor, Borrowed]]:
+    """Return the frame with its hole filled, and what was taken from files."""
+    problem = around.problem
+    borrowed: Borrowed = []
+    if found.same_scene is not None:
+        problem, borrowed = _with_print(around, found.same_scene)
+    filled, step = problem.image, Step(0.5, "selected")
+    if problem.target.any():
+        if found.alike and around.width > WIDEST_STROKE:
+            work = _pieced(problem, found.alike, around.width)
+            filled, pieces = yield from meanwhile(work, step)
+            borrowed += pieces
+        else:  # a stroke is best continued from beside it
+            alone = auto.fill(replace(problem, wants_stages=False), 1.0)
+            filled = (yield from meanwhile(alone, step)).values
+        filled = torch.where(problem.target, filled, problem.image)
+    composite = torch.where(around.hole, around.frame.cut(filled), around.image)
+    yield Step(0.5, "coarse", composite)
+    return composite, borrowed

@@ -1,0 +1,84 @@
+"""Patch selection as published (section 3.3), from the largest patches to the smallest."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_inpaint.methods.base import Step, report
+from napari_inpaint.methods.neural import completed
+from napari_inpaint.methods.style_aware.candidates import Candidate, Search
+from napari_inpaint.methods.style_aware.embeddings import PATCH_SIDES
+from napari_inpaint.methods.style_aware.field import Grid, grid_at
+from napari_inpaint.methods.style_aware.selection import Selector
+from napari_inpaint.methods.style_aware.shortlist import Shortlist, Surroundings
+from napari_inpaint.methods.style_aware.sources import Placement, Source
+from napari_inpaint.methods.texto.search import cover
+from napari_inpaint.ops.filters import total
+from napari_inpaint.ops.seams import stitch
+
+FIRST_CANDIDATES, LATER_CANDIDATES = 9, 3
+"""From the image itself at each scale, and as many again from the other pictures."""
+QUERIES = 8
+EARLIER_FILL = 0.15
+"""How much the last scale's fill counts in the search for patches, beside the rim."""
+
+
+def _queries(grid: Grid, weight: Tensor) -> Tensor:
+    """Return masks of the whole frame, and of every other one of the cells that compare most."""
+    cells = grid.regions(weight, 1)
+    ranked = total(cells * weight).flatten().argsort(descending=True, stable=True)[: 2 * QUERIES]
+    return torch.cat([torch.ones_like(weight), cells[ranked[:: -(-len(ranked) // QUERIES)]]])
+
+
+def _cover_the_rest(selector: Selector, own: Source) -> None:
+    """Offer more of the image itself, until every pixel of the hole has a candidate."""
+    problem, frame = selector.around.problem, selector.around.frame
+    bare = selector.around.hole & ~selector.stack()[1].any(0, keepdim=True)
+    for shift in cover(problem, frame, bare):
+        image, usable = (frame.shifted(array, shift[None]) for array in (own.image, own.usable))
+        selector.add(Candidate(own, frame.start + shift, image, usable))
+
+
+def _borrowed(selector: Selector, grid: Grid, labels: Tensor) -> list[dict[str, Any]]:
+    """List every patch that came from a file."""
+    around, entries = selector.around, []
+    origin = around.problem.noise.origins[0] + around.frame.start
+    for cell in grid.cells:
+        for label in cell.cut(labels)[cell.cut(around.hole)].unique().tolist():
+            candidate = selector.candidates[label]
+            if candidate.source.file is not None:
+                places = candidate.corner + cell.start, origin + cell.start
+                entries.append(candidate.source.borrowed(*places, cell.stop - cell.start))
+    return entries
+
+
+def select_as_published(
+    around: Surroundings, found: Shortlist
+) -> Generator[Step, None, tuple[Tensor, list[dict[str, Any]]]]:
+    """Return the frame with its hole filled, and what was taken from files."""
+    problem, hole = around.problem, around.hole
+    exemplar = completed(problem.exemplar, problem.usable)
+    own = Source(None, exemplar, problem.usable, Placement(np.eye(2), np.zeros(2)))
+    search, selector = Search([own, *found.alike], around.width), Selector(around)
+    if (laid := found.same_scene) is not None:
+        selector.add(Candidate(laid, np.zeros(2, int), laid.image, laid.usable))
+
+    current, present, weight = around.image, around.known, selector.ring
+    for number, scale in enumerate(PATCH_SIDES):
+        grid = grid_at(hole, scale, around.width)
+        stage, done = "selected" if number else "coarse", 0.3 + 0.1 * number
+        queries, count = _queries(grid, weight), LATER_CANDIDATES if number else FIRST_CANDIDATES
+        proposing = search.propose(current, present, queries * weight, queries * hole, count)
+        for candidate in (yield from report(proposing, stage, done - 0.1, done)):
+            selector.add(candidate)
+            yield Step(done, stage)
+        _cover_the_rest(selector, own)
+        labels = selector.choose(grid, scale, current, present)
+        current, present = selector.pasted(labels), around.known | hole
+        weight = selector.ring + EARLIER_FILL * hole
+        yield Step(done, stage, current)
+    joined = stitch(*selector.stack(), labels, around.image, hole, around.known, around.width / 4)
+    return joined, _borrowed(selector, grid, labels)

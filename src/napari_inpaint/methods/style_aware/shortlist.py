@@ -1,0 +1,203 @@
+"""Choose, among the retrieved pictures, a print of the same scene and the few of the same kind."""
+
+import warnings
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.methods.base import Problem, meanwhile
+from napari_inpaint.methods.neural import Palette, completed
+from napari_inpaint.methods.scales import Frame
+from napari_inpaint.methods.style_aware.embeddings import LAYERS, PATCH_SIDES, Embedder
+from napari_inpaint.methods.style_aware.rims import SIZES, Match, Rim
+from napari_inpaint.methods.style_aware.sources import Placement, Source, read_as_image, window_on
+from napari_inpaint.ops.filters import mix, squared_norm, total, weighted_mean
+
+TERMS = ("baseline", "structure", "style", "stylisation")
+EMBEDDED, KEPT = 24, 8
+"""So many retrieved pictures are compared with the surroundings, and at most so many kept."""
+HALF_OCTAVES = (2**-0.5, 2**0.5)
+"""The other sizes at which the best are tried."""
+OTHER_SIZE = 0.85
+"""Resampling changes the grain, so another size must bring the distance below this share."""
+ALIKE = 0.7
+"""The greatest style distance of a picture that is borrowed from, out of a possible 2."""
+ALIGNED, PRINT = 3, 0.6
+"""So many of the best matches are aligned, and one that then correlates this well is a print."""
+EMBEDDED_SIDE = 192
+"""The frame is reduced to at most this size for the network."""
+WINDOW, LEAST_WINDOW = 3, 192
+"""Over the hole's width, and in pixels: the part of a picture that is borrowed from."""
+
+
+@dataclass(frozen=True)
+class Shortlist:
+    """What a hole may borrow from, besides the image itself."""
+
+    same_scene: Source | None
+    """A print, laid over the frame and in its colours."""
+    alike: list[Source]
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """A frame around a hole, which pictures are compared with."""
+
+    problem: Problem
+    frame: Frame
+    width: int
+    palette: Palette
+    embedder: Embedder
+    terms: str
+
+    def uses(self, term: str) -> bool:
+        """Tell whether one of the method's parts is switched on."""
+        return TERMS.index(self.terms) >= TERMS.index(term)
+
+    def rgb(self, image: Tensor) -> Tensor:
+        """Return an image as the network is shown it."""
+        return self.palette.rgb(self.palette.components(image))
+
+    @cached_property
+    def image(self) -> Tensor:
+        """The frame, with its hole filled smoothly."""
+        return completed(self.frame.cut(self.problem.image), self.known)
+
+    @cached_property
+    def known(self) -> Tensor:
+        """In the frame."""
+        return self.frame.cut(self.problem.known)
+
+    @cached_property
+    def hole(self) -> Tensor:
+        """In the frame."""
+        return self.frame.cut(self.problem.target)
+
+    def _embedded(self, image: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:
+        """Return g_z of a frame's rim, and g_s of its rim and of all of it."""
+        factor = -(-max(self.frame.shape) // EMBEDDED_SIDE)
+        regions = torch.cat([self.known & usable, usable]).float()
+        rgb, regions = (F.avg_pool2d(a, factor, ceil_mode=True) for a in (self.rgb(image), regions))
+        features = self.embedder.vgg(rgb, LAYERS)
+        style = self.embedder.style(features, regions, PATCH_SIDES[0])[0]
+        return self.embedder.structure(features, regions[:1])[0], style
+
+    @cached_property
+    def _own(self) -> tuple[Tensor, Tensor]:
+        return self._embedded(self.image, self.known)
+
+    def distances(self, laid: Source) -> tuple[float, float]:
+        """Return ψ_z and ψ_s of a picture that is laid over the frame.
+
+        For the rims to be compared like with like, the picture is given the same hole.
+        """
+        rim = laid.usable & self.known
+        if not rim.any():
+            return 2.0, 2.0
+        structure, style = self._embedded(completed(laid.image, rim), rim)
+        return float((structure - self._own[0]).norm()), float(
+            (style - self._own[1]).norm(dim=1).mean()
+        )
+
+
+def recoloured(source: Tensor, wanted: Tensor, weight: Tensor) -> Tensor:
+    """Fit an affine map of a print's channels to the image's, over the pixels with some weight."""
+    means = [weighted_mean(x, weight) for x in (source, wanted)]
+    given, aim = source - means[0], wanted - means[1]
+    weighted = (given * weight).flatten(2)
+    scatter = weighted @ given.flatten(2).mT
+    ridge = torch.eye(source.shape[1], device=source.device) * (1e-3 * scatter[0].trace() + 1e-9)
+    fitted = mix(
+        (weighted @ aim.flatten(2).mT + ridge).mT @ torch.linalg.inv(scatter + ridge), given
+    )
+    # A regression fades what it cannot explain, such as the print's own noise.
+    gain = total(weight * squared_norm(aim)) / total(weight * squared_norm(fitted)).clamp_min(1e-9)
+    return means[1] + fitted * gain.sqrt().clamp(max=1.1)
+
+
+def _same_scene(
+    around: Surroundings, rim: Rim, matches: dict[Path, Match]
+) -> Generator[float, None, Source | None]:
+    """Return the picture whose detail agrees with the rim's all the way round, if there is one."""
+    best, found = PRINT, None
+    for file in sorted(matches, key=lambda file: -matches[file].score)[:ALIGNED]:
+        yield 0
+        picture = read_as_image(file, around.problem, around.palette)
+        match = rim.aligned(around.palette.components(picture)[:, :1], matches[file])
+        if match.score > best:
+            best, found = match.score, window_on(file, picture, rim.placement(match), rim.shape)
+    if found is None:
+        return None
+    weight = (found.usable & around.known).float()
+    return replace(found, image=recoloured(found.image, around.image, weight))
+
+
+def _window(file: Path, picture: Tensor, match: Match, side: tuple[int, ...] | int) -> Source:
+    """Cut a window about a match, moved or shrunk so that it lies within the picture."""
+    limit = np.array(picture.shape[2:])
+    shape = np.maximum(np.minimum(side, (limit / match.size).astype(int)), 1)
+    corner = np.rint(match.centre - (shape - 1) / 2 * match.size)
+    corner = corner.clip(0, np.floor(limit - shape * match.size).clip(0))
+    return window_on(file, picture, Placement(match.size * np.eye(2), corner), shape)
+
+
+@dataclass(frozen=True)
+class _Rated:
+    distance: float
+    is_alike: bool
+    file: Path
+    match: Match
+
+
+def _rated(around: Surroundings, rim: Rim, file: Path, picture: Tensor, match: Match) -> _Rated:
+    """Rate a match by the embeddings that are switched on, or with none by its correlation."""
+    if not around.uses("structure"):
+        return _Rated(1 - match.score, True, file, match)
+    window = _window(file, picture, match, around.frame.shape)
+    structure, style = around.distances(window_on(file, picture, window.placement, rim.shape))
+    if not around.uses("style"):
+        return _Rated(structure, True, file, match)
+    return _Rated(structure + style, style < ALIKE, file, match)
+
+
+def shortlist(around: Surroundings, files: list[Path]) -> Generator[float, None, Shortlist]:
+    """Look through the retrieved pictures, best first, yielding the share done."""
+    problem, palette = around.problem, around.palette
+    rim = Rim(palette.components(around.image)[:, :1], around.known)
+    matches: dict[Path, Match] = {}
+    rated: list[_Rated] = []
+    for number, file in enumerate(files):
+        yield 0.8 * number / len(files)
+        try:
+            picture = read_as_image(file, problem, palette)
+        except InpaintError as error:
+            warnings.warn(f"Skipped: {error}", stacklevel=1)
+            continue
+        brightness = palette.components(picture)[:, :1]
+        found = {size: rim.find(brightness, size) for size in SIZES}
+        matches[file] = max(found.values(), key=lambda match: match.score)
+        if number < EMBEDDED:
+            rated.append(_rated(around, rim, file, picture, found[1]))
+    same_scene = None
+    if around.known.any():
+        same_scene = yield from meanwhile(_same_scene(around, rim, matches), 0.8)
+
+    alike = []
+    for best in sorted(rated, key=lambda one: one.distance)[:KEPT]:
+        yield 0.9
+        picture = read_as_image(best.file, problem, palette)
+        brightness = palette.components(picture)[:, :1]
+        for size in HALF_OCTAVES if around.uses("style") else ():
+            other = _rated(around, rim, best.file, picture, rim.find(brightness, size))
+            best = other if other.distance < OTHER_SIZE * best.distance else best
+        if best.is_alike:
+            side = max(WINDOW * around.width, LEAST_WINDOW, *around.frame.shape)
+            alike.append(_window(best.file, picture, best.match, side))
+    return Shortlist(same_scene, alike)
