@@ -15,6 +15,7 @@ from napari_inpaint.methods.base import report
 from napari_inpaint.methods.neural import open_vgg
 from napari_inpaint.methods.style_aware import embeddings, training
 from napari_inpaint.methods.style_aware.collection import load_rgb
+from napari_inpaint.methods.style_aware.heads import untrained_heads
 from napari_inpaint.methods.vgg_options import VggOptions
 from napari_inpaint.pictures import find_pictures
 
@@ -26,7 +27,7 @@ def main(folder):
     vgg = follow(open_vgg(VggOptions(), cpu), ignore)
     examples = [training.examples_of(load_rgb(path, cpu), vgg, rng) for path in paths]
     styles = torch.tensor(np.unique([p.name.split("_")[0] for p in paths], return_inverse=True)[1])
-    heads = {name: torch.tensor(head) for name, head in embeddings.untrained_heads().items()}
+    heads = {name: torch.tensor(head) for name, head in untrained_heads(vgg).items()}
     inputs = {name: torch.stack([one[name] for one in examples]) for name in ("style", "structure")}
     numbers = torch.arange(len(paths))
 
@@ -38,6 +39,12 @@ def main(folder):
     print(f"{len(paths)} pictures, {vgg.name}, chance {chance:.0%}")
     for name in inputs:
         print(f"{name}: {sum(agreement(name, heads[name], numbers == n) for n in numbers):.0%}")
+        draws = (rng.standard_normal(heads[name].shape, np.float32) for _ in range(20))
+        random = (
+            torch.tensor(head).index_fill(0, torch.tensor(len(head) - 1), 0) for head in draws
+        )
+        mean = np.mean([sum(agreement(name, h, numbers == n) for n in numbers) for h in random])
+        print(f"{name}, by random projections: {mean:.0%}")
     before = after = 0
     for held in (numbers % FOLDS == fold for fold in range(FOLDS)):
         labels = (values[~held].repeat_interleave(training.PATCHES) for values in (styles, numbers))

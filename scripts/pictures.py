@@ -6,12 +6,15 @@ python scripts/pictures.py [NAME ...]. The VGG methods use the weights of script
 import os
 import sys
 import tempfile
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw
+from scipy import interpolate
 from scipy import ndimage as ndi
-from skimage import data, draw, filters, measure
+from skimage import data, draw, feature, filters, measure
 from vgg16 import vgg16_file
 
 from napari_inpaint import index_collection, inpaint, inpaint_stages, metrics
@@ -93,58 +96,63 @@ def structure():
     save("structure", rows)
 
 
+def copied_detail(filled, mask):
+    """Picture how well each part of a fill correlates with some other place: white for 1."""
+    detail = filled - ndi.gaussian_filter(1.0 * filled, 2)
+    places = np.argwhere(mask)[::37]
+    best = np.zeros(len(places))
+    for number, (y, x) in enumerate(places):
+        patch = detail[y - 8 : y + 8, x - 8 : x + 8]
+        match = feature.match_template(detail, patch, pad_input=True)
+        best[number] = match[~ndi.binary_dilation(mask, iterations=8)].max()
+    return 255 * mask * interpolate.griddata(places, best, tuple(np.indices(mask.shape)), "nearest")
+
+
 def cnn_texture():
-    image, rows = data.gravel()[:160, :160], []
-    mask = disc(image.shape, 28)
-    for options in ({}, {"preset": "paper", "iterations": 40}):
-        result = inpaint_stages(image, mask, "cnn_texture", **options)
-        rows.append((mask, {"damaged": damaged(image, mask), **result.stages, "original": image}))
-    save("cnn_texture", rows)
+    image = data.gravel()[:256, :256]
+    mask = disc(image.shape, 32)
+    fills = {"auto": inpaint(image, mask), "default": inpaint(image, mask, "cnn_texture")}
+    fills["paper"] = inpaint(image, mask, "cnn_texture", preset="paper")
+    copies = {title: copied_detail(filled, mask) for title, filled in fills.items()}
+    blank = np.zeros_like(image)
+    rows = [{"original": image, **fills}, {"original": blank, **copies}]
+    save("cnn_texture", [(mask, row) for row in rows])
 
 
 def neural_patch():
-    image = data.immunohistochemistry()[:144, :144]
-    mask = disc(image.shape, 24)
-    shared = {"preset": "paper", "iterations": 40, "training_steps": 40, "channel_axis": -1}
-    variants = {"no content term": {"content_weight": 0}}
-    variants |= {f"alpha {alpha}": {"alpha": alpha} for alpha in (0.01, 0.1, 1)}
-    results = {
-        t: inpaint_stages(image, mask, "neural_patch", **shared, **v) for t, v in variants.items()
-    }
-    shown = {title: result.image for title, result in results.items()}
-    guess = results["alpha 1"].stages["content"]
-    save("neural_patch", [(mask, {"content stage": guess, **shown, "original": image})])
+    image, mask = data.coffee()[:300, 100:460], np.zeros((300, 360), bool)
+    mask[draw.disk((195, 190), 36)] = True
+    fill = partial(inpaint_stages, image, mask, "neural_patch", channel_axis=-1)
+    paper = fill(preset="paper")
+    shown = {"auto": inpaint(image, mask, channel_axis=-1), "default": fill().image}
+    shown |= {"paper: content": paper.stages["content"], "paper": paper.image}
+    shown["paper, alpha 0.02"] = fill(preset="paper", alpha=0.02).image
+    shown["paper, no content"] = fill(preset="paper", content_weight=0).image
+    save("neural_patch", [(mask, {**shown, "original": image})])
 
 
 def style_aware():
-    """Print the ablation, and picture a face that comes back from a tinted print."""
-    with tempfile.TemporaryDirectory() as folder:
-        for name in ("rocket", "camera", "grass", "retina", "coins", "brick"):
-            Image.fromarray(getattr(data, name)()[:600, :600]).save(Path(folder, f"{name}.png"))
-        index_collection(folder, index := Path(folder, "index"))
-        shared = {"channel_axis": -1, "collection": index}
-        photos = data.chelsea()[::2, ::2], data.coffee()[::2, ::2], data.astronaut()[:400:2, ::2]
-        print("| terms | SSIM | SWD |\n|---|---|---|")
-        for terms in ("baseline", "structure", "style", "stylisation"):
-            figures = []
-            for image in photos:
-                mask = disc(image.shape, 28)
-                fill = inpaint(
-                    image, mask, "style_aware", preset="paper", terms=terms, iterations=20, **shared
-                )
-                figures.append(
-                    [f(fill, image, mask, channel_axis=-1) for f in (metrics.ssim, metrics.swd)]
-                )
-            print(f"| {terms} | {' | '.join(f'{x:.3f}' for x in np.mean(figures, 0))} |")
-        tinted = data.astronaut()[:300, 60:420] * [0.9, 0.75, 0.5] + 20
-        Image.fromarray(tinted.astype("u1")).save(Path(folder, "print.png"))
-        index_collection(folder, index)
-        image = data.astronaut()[20:220, 125:325]
-        mask = disc(image.shape, 36)
+    """Picture a tile that is filled from its siblings, and a face from a smaller, tinted print."""
+    section, rows = data.immunohistochemistry(), []
+    corners = product(range(0, 510, 170), repeat=2)
+    tiles = [section[y : y + 170, x : x + 170] for y, x in corners]
+    tinted = Image.fromarray((data.astronaut() * [0.9, 0.75, 0.5] + 20).astype("u1"))
+    small = np.asarray(tinted.resize((358, 358), Image.Resampling.LANCZOS))
+    for image, radius, others in (
+        (tiles.pop(4), 46, tiles),
+        (data.astronaut()[20:220, 125:325], 36, [small, data.coffee()]),
+    ):
+        mask = disc(image.shape, radius)
         shown = {"damaged": damaged(image, mask), "auto": inpaint(image, mask, channel_axis=-1)}
-        shown |= {"the print": tinted[20:220, 65:265]}
-        shown |= {"style_aware": inpaint(image, mask, "style_aware", **shared)}
-        save("style_aware", [(mask, shown)])
+        with tempfile.TemporaryDirectory() as folder:
+            for number, other in enumerate(others):
+                Image.fromarray(other).save(Path(folder, f"{number}.png"))
+            index_collection(folder, index := Path(folder, "index"))
+            shown["style_aware"] = inpaint(
+                image, mask, "style_aware", channel_axis=-1, collection=index
+            )
+        rows.append((mask, {**shown, "original": image}))
+    save("style_aware", rows)
 
 
 def stacks():

@@ -20,7 +20,9 @@ def power_spectrum(image: Tensor, where: Tensor) -> Tensor:
     centred = (image - weighted_mean(image, where.float())) * where
     covariance = torch.fft.irfft2(torch.fft.rfft2(centred).abs().square(), shape)
     covariance = covariance / covariance[..., :1, :1].clamp_min(1e-20)
-    down, across = (torch.fft.fftfreq(n, 1 / n, device=image.device) for n in shape)
+    down, across = (
+        torch.fft.fftfreq(n, 1 / n, dtype=image.dtype, device=image.device) for n in shape
+    )
     taper = torch.exp(-0.5 * (down[:, None].square() + across.square()) / LAG_SIGMA**2)
     power: Tensor = torch.fft.rfft2(covariance * taper).real
     return power.clamp_min(0) + FLOOR

@@ -4,7 +4,6 @@ from collections.abc import Generator
 from functools import partial
 from math import ceil, log2
 
-import torch
 from torch import Tensor, nn
 
 from napari_inpaint.methods.base import Problem, Step, meanwhile
@@ -45,7 +44,8 @@ TARGET_GAIN = 1.17
 """An image never reaches all of its patches at once, and falls short in contrast."""
 SPECTRUM_POWER = 0.12
 """Steps are filtered by this power of the surroundings' spectrum. More loses grain."""
-BLANK_NOISE = 0.05
+SEED_NOISE = 0.02
+"""Added to the start, in standard deviations, so that another seed finds other patches."""
 STARTED = 0.05
 """The share of the work that is done when optimisation begins."""
 
@@ -100,12 +100,6 @@ def _solve(
             yield min(number / iterations, 1)
 
 
-def _blank(problem: Problem, components: Tensor) -> Tensor:
-    """Return the mean colour in the hole, which is all there is without a content term."""
-    noise = BLANK_NOISE * problem.noise.white(components.shape[1], components.shape[2:])
-    return torch.where(problem.target, noise, components)
-
-
 def fill_as_published(
     problem: Problem, options: NeuralPatchOptions, vgg: Vgg, network: nn.Module | None
 ) -> Synthesis:
@@ -115,7 +109,7 @@ def fill_as_published(
     if options.content_weight:
         guess = yield from content_guess(problem, network, palette)
     else:
-        guess = _blank(problem, palette.components(base))
+        guess = palette.components(base) * ~problem.target  # the mean colour
     yield Step(STARTED, "content", palette.changed(base, guess))
 
     halvings = max(0, ceil(log2(thickness(problem.target) / COARSEST_WIDTH)))
@@ -123,7 +117,8 @@ def fill_as_published(
     guesses = [guess]
     for _ in levels[1:]:
         guesses.append(halve(guesses[-1]))
-    canvas = guesses[-1].clone()
+    noise = problem.noise.white(guess.shape[1], guesses[-1].shape[2:])
+    canvas = guesses[-1] + SEED_NOISE * noise * levels[-1].target
     for depth, level in reversed(list(enumerate(levels))):
         solve = partial(_solve, canvas=canvas, palette=palette, vgg=vgg, options=options)
         first, last = (STARTED + (1 - STARTED) * 4.0**-n for n in (depth + 1, depth))

@@ -113,7 +113,9 @@ def recoloured(source: Tensor, wanted: Tensor, weight: Tensor) -> Tensor:
     given, aim = source - means[0], wanted - means[1]
     weighted = (given * weight).flatten(2)
     scatter = weighted @ given.flatten(2).mT
-    ridge = torch.eye(source.shape[1], device=source.device) * (1e-3 * scatter[0].trace() + 1e-9)
+    ridge = torch.eye(source.shape[1], dtype=source.dtype, device=source.device) * (
+        1e-3 * scatter[0].trace() + 1e-9
+    )
     fitted = mix(
         (weighted @ aim.flatten(2).mT + ridge).mT @ torch.linalg.inv(scatter + ridge), given
     )

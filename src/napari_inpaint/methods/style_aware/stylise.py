@@ -23,6 +23,8 @@ from napari_inpaint.ops.lbfgs import value_and_gradient
 TILE, CONTEXT = 256, 16
 LEARNING_RATE = 0.05
 """Over the local size of the finest detail, so that flat places stay flat."""
+START_NOISE = 0.05
+"""In the same units."""
 STYLE_WEIGHT = 1.0
 """The paper's alpha, for terms that are both of about unit size."""
 PATCH_SIDE = 80
@@ -58,7 +60,7 @@ def _stylise_tile(
         loss = kept + STYLE_WEIGHT * (patches.strengths * style).mean()
         return loss * start[0, 0].numel()  # keeps float16 gradients from vanishing
 
-    change = torch.zeros_like(start)
+    change = START_NOISE * around.problem.noise.white(start.shape[1], start.shape[2:])
     adam = Adam([change], LEARNING_RATE)
     for number in range(iterations):
         yield number / iterations
