@@ -149,6 +149,13 @@ def test_fine_tuning_starts_from_the_shipped_network_and_resumes(folder, tmp_pat
             assert 0 < np.abs(other.stages[stage] - shipped.stages[stage])[mask].mean() < 10
 
 
+def test_a_blank_picture_is_not_learnt_from(folder, tmp_path):
+    tifffile.imwrite(folder / "dark.tif", np.zeros((64, 64), "u2"))
+    with pytest.warns(UserWarning, match="dark.tif is blank"):
+        summary = train_content(folder, tmp_path / "net.pt", steps=1, width=1)
+    assert summary["training_pictures"] + summary["validation_pictures"] == 20
+
+
 def test_training_beside_a_window_keeps_triton_out(folder, tmp_path):
     program = (
         "import sys, vispy.app, napari_inpaint\n"

@@ -124,6 +124,27 @@ def test_a_print_lends_all_of_five_channels(tmp_path):
     assert np.abs(1.0 * filled - image)[:, HOLE].mean(1).max() < 5
 
 
+@pytest.mark.parametrize(("suffix", "inset"), [("png", 8), ("jpg", 0)])
+def test_the_damaged_image_in_its_own_folder_is_not_borrowed_from(folder, suffix, inset):
+    damaged = FACE.copy()
+    damaged[36 + inset : 76 - inset, 42 + inset : 82 - inset] = 0
+    Image.fromarray(damaged).save(folder / f"own.{suffix}", quality=95)
+    with pytest.warns(UserWarning, match=f"own.{suffix}"):
+        result = inpaint_stages(
+            damaged, HOLE, "style_aware", channel_axis=-1, collection=folder, terms="style"
+        )
+    assert {p["file"] for p in result.record["holes"][0]["borrowed"]} == {str(folder / "print.png")}
+
+
+def test_what_a_print_lacks_is_filled_like_any_hole(tmp_path):
+    image = data.gravel()[:120, :120].astype("f4")
+    gap = box(image.shape, slice(46, 66), slice(52, 72))
+    np.save(tmp_path / "print.npy", np.where(gap, np.nan, image))
+    filled = inpaint(image, HOLE, "style_aware", collection=tmp_path, terms="style")
+    assert grain(filled, gap) > 0.6 * grain(image, gap)
+    assert np.abs(filled - image)[36:42, 42:82].mean() < 5
+
+
 def test_a_head_keeps_the_distances_along_the_principal_axes(monkeypatch):
     monkeypatch.setattr(heads, "SIZE", 3)
     samples = random_tensor(40, 3) @ random_tensor(3, 20, seed=1) + 5

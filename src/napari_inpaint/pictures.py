@@ -64,7 +64,7 @@ def read_channels(path: Path, count: int) -> NDArray[Any] | None:
     pixels = _read(path)
     if count in (1, 3):
         colours = _in_three_colours(pixels, path)
-        return colours if count == 3 else colours.mean(2, keepdims=True)
+        return colours if count == 3 else colours.mean(2, float, keepdims=True)
     if pixels.ndim != 3 or count not in pixels.shape[::2] or pixels.dtype.kind not in "biuf":
         return None
     return pixels if pixels.shape[2] == count else np.moveaxis(pixels, 0, -1)

@@ -90,6 +90,7 @@ class Batch:
             spacing=self.recipe.relative_spacing,
             is_lasting=crops[0].job.turn > 0,
             units=[(crop.units.offset, crop.units.scale) for crop in crops],
+            is_same_image=crops[0].is_cut_from,
         )
 
     def _in_holes(self, values: torch.Tensor) -> list[tuple[Crop, Array]]:

@@ -191,6 +191,11 @@ class Crop:
     near: Excerpt
     nature: Nature
 
+    def is_cut_from(self, pixels: Array) -> bool:
+        """Tell whether an image, (*space, channels), has these very values, also under the mask."""
+        there = np.moveaxis(pixels[self.job.box], -1, 0)
+        return np.array_equal(there, self.near.values, equal_nan=True)
+
     def encoded(self, values: Array, where: Array) -> Array:
         """Return values of the crop's shape as a method takes them."""
         return _encoded(values, where, self.units, self.nature)

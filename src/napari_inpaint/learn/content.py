@@ -1,5 +1,6 @@
 """Train the content network of `neural_patch`."""
 
+import warnings
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
@@ -32,8 +33,11 @@ def _examples(
     from napari_inpaint.ops.pyramid import resize
 
     paths, examples = find_pictures(folder), []
-    for _, pixels in readable(paths, progress, until=0):
+    for path, pixels in readable(paths, progress, until=0):
         picture = CONTRAST * torch.from_numpy(normalise_picture(pixels))[None]
+        if not picture.any():
+            warnings.warn(f"Skipped: {path} is blank.", stacklevel=3)
+            continue
         zoom = min(1, (min(KEPT_PIXELS / len(paths), 1e6) / picture[0, 0].numel()) ** 0.5)
         picture = resize(picture, [max(round(zoom * n), 16) for n in picture.shape[2:]])
         largest = min(*picture.shape[2:], 4 * side)

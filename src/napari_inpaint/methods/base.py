@@ -51,6 +51,8 @@ class Problem:
     """Whether the damage stays in place through a stack, whose planes will follow this fill."""
     units: Sequence[tuple[Any, Any]] = ()
     """Each crop's offsets and scales, (channels, 1), which give back the image's own values."""
+    is_same_image: Callable[[Any], bool] = lambda pixels: False
+    """Tells whether a file, (rows, columns, channels), is the first crop's, damage and all."""
     farthest: float = float("inf")
     """Pixels that lie further from the hole are no less like it. They are of other pictures."""
     network: StructureNetwork | None = None

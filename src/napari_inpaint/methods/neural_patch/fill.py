@@ -25,8 +25,8 @@ def fill(problem: Problem, options: NeuralPatchOptions) -> Run:
     yield Step(0, "content")
     if not searchable(problem.usable, LAYERS):
         raise InpaintError(
-            "neural_patch needs an unbroken known area of at least 20 x 20 pixels to take patches "
-            "from: use the method auto."
+            "neural_patch needs an unbroken known area of about 16 x 16 pixels to take patches "
+            "from: widen any source, or use the method auto."
         )
     vgg = yield from open_vgg(options, problem.image.device)
     content = options.content or NETWORK

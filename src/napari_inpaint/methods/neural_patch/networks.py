@@ -72,4 +72,10 @@ def open_network(
         return shipped_network(problem.image.device)
     if content == SELF:
         return (yield from _tuned_on_image(problem, steps))
-    return _load(Path(content).expanduser(), problem.image.device)
+    path = Path(content).expanduser()
+    if not path.exists():
+        raise InpaintError(
+            f"There is no content network checkpoint at {path}: content must be {NETWORK}, {SELF}, "
+            f"{TEXTO} or a file from train-content."
+        )
+    return _load(path, problem.image.device)

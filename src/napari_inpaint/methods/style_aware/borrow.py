@@ -12,7 +12,7 @@ from napari_inpaint.methods.auto import fill as auto
 from napari_inpaint.methods.auto.choice import WIDEST_STROKE
 from napari_inpaint.methods.base import Problem, Step, meanwhile
 from napari_inpaint.methods.neural import DRAWS, most_typical, redrawn
-from napari_inpaint.methods.scales import Frame
+from napari_inpaint.methods.scales import Frame, thickness
 from napari_inpaint.methods.style_aware.atlas import Atlas
 from napari_inpaint.methods.style_aware.shortlist import Shortlist, Surroundings
 from napari_inpaint.methods.style_aware.sources import Source
@@ -40,9 +40,11 @@ def _with_print(around: Surroundings, laid: Source) -> tuple[Problem, Borrowed]:
     entry = laid.borrowed(
         box.start, problem.noise.origins[0] + frame.start + box.start, box.stop - box.start
     )
-    return replace(
-        problem, image=image, known=problem.known | done, target=problem.target & ~done
-    ), [entry]
+    known, target = problem.known | done, problem.target & ~done
+    rest = replace(problem, image=image, known=known, target=target)
+    if not problem.displaced[0]:  # the print is real, so it may be learnt from
+        rest = replace(rest, exemplar=image, usable=problem.usable | done)
+    return rest, [entry]
 
 
 def _pieced(
@@ -70,8 +72,9 @@ def borrow(
         problem, borrowed = _with_print(around, found.same_scene)
     filled, step = problem.image, Step(0.5, "selected")
     if problem.target.any():
-        if found.alike and around.width > WIDEST_STROKE:
-            work = _pieced(problem, found.alike, around.width)
+        width = thickness(problem.target)
+        if found.alike and width > WIDEST_STROKE:
+            work = _pieced(problem, found.alike, width)
             filled, pieces = yield from meanwhile(work, step)
             borrowed += pieces
         else:  # a stroke is best continued from beside it

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from napari_inpaint.methods.base import Step, report
 from napari_inpaint.methods.neural import completed
+from napari_inpaint.methods.scales import Frame
 from napari_inpaint.methods.style_aware.candidates import Candidate, Search
 from napari_inpaint.methods.style_aware.embeddings import PATCH_SIDES
 from napari_inpaint.methods.style_aware.field import Grid, grid_at
@@ -42,16 +43,16 @@ def _cover_the_rest(selector: Selector, own: Source) -> None:
         selector.add(Candidate(own, frame.start + shift, image, usable))
 
 
-def _borrowed(selector: Selector, grid: Grid, labels: Tensor) -> list[dict[str, Any]]:
-    """List every patch that came from a file."""
+def _borrowed(selector: Selector, labels: Tensor) -> list[dict[str, Any]]:
+    """List the box around the patches that came from each place in a file."""
     around, entries = selector.around, []
     origin = around.problem.noise.origins[0] + around.frame.start
-    for cell in grid.cells:
-        for label in cell.cut(labels)[cell.cut(around.hole)].unique().tolist():
-            candidate = selector.candidates[label]
-            if candidate.source.file is not None:
-                places = candidate.corner + cell.start, origin + cell.start
-                entries.append(candidate.source.borrowed(*places, cell.stop - cell.start))
+    for label in labels[around.hole].unique().tolist():
+        candidate = selector.candidates[label]
+        if candidate.source.file is not None:
+            box = Frame.around((labels == label) & around.hole, 0)
+            corners = candidate.corner + box.start, origin + box.start
+            entries.append(candidate.source.borrowed(*corners, box.stop - box.start))
     return entries
 
 
@@ -81,4 +82,4 @@ def select_as_published(
         weight = selector.ring + EARLIER_FILL * hole
         yield Step(done, stage, current)
     joined = stitch(*selector.stack(), labels, around.image, hole, around.known, around.width / 4)
-    return joined, _borrowed(selector, grid, labels)
+    return joined, _borrowed(selector, labels)

@@ -18,7 +18,7 @@ from napari_inpaint.methods.scales import Frame
 from napari_inpaint.methods.style_aware.embeddings import LAYERS, PATCH_SIDES, Embedder
 from napari_inpaint.methods.style_aware.rims import SIZES, Match, Rim
 from napari_inpaint.methods.style_aware.sources import Placement, Source, read_as_image, window_on
-from napari_inpaint.ops.filters import mix, squared_norm, total, weighted_mean
+from napari_inpaint.ops.filters import dilate, laplacian, mix, squared_norm, total, weighted_mean
 
 TERMS = ("baseline", "structure", "style", "stylisation")
 EMBEDDED, KEPT = 24, 8
@@ -31,6 +31,8 @@ ALIKE = 0.7
 """The greatest style distance of a picture that is borrowed from, out of a possible 2."""
 ALIGNED, PRINT = 3, 0.6
 """So many of the best matches are aligned, and one that then correlates this well is a print."""
+SCAR = 4.0
+"""A print has the image's damage if it steps this much more across the outline than beside it."""
 EMBEDDED_SIDE = 192
 """The frame is reduced to at most this size for the network."""
 WINDOW, LEAST_WINDOW = 3, 192
@@ -64,6 +66,10 @@ class Surroundings:
     def rgb(self, image: Tensor) -> Tensor:
         """Return an image as the network is shown it."""
         return self.palette.rgb(self.palette.components(image))
+
+    def brightness(self, picture: Tensor) -> Tensor:
+        """Return a picture's first principal component, by which it is matched."""
+        return self.palette.components(picture.nan_to_num())[:, :1]
 
     @cached_property
     def image(self) -> Tensor:
@@ -124,17 +130,34 @@ def recoloured(source: Tensor, wanted: Tensor, weight: Tensor) -> Tensor:
     return means[1] + fitted * gain.sqrt().clamp(max=1.1)
 
 
+def _is_scarred(around: Surroundings, laid: Source) -> bool:
+    """Tell whether a print shows the outline of the hole, as a copy of the damaged image does."""
+    roughness = laplacian(around.brightness(laid.image)).abs()
+    inner = ~dilate(~laid.usable, 1)
+    outline = dilate(around.hole, 1) & dilate(around.known, 1) & inner
+    beside = dilate(around.hole, 8) & ~dilate(around.hole, 3) & inner
+    on, off = (weighted_mean(roughness, where.float()) for where in (outline, beside))
+    return bool(on > SCAR * off + 0.02)
+
+
 def _same_scene(
     around: Surroundings, rim: Rim, matches: dict[Path, Match]
 ) -> Generator[float, None, Source | None]:
-    """Return the picture whose detail agrees with the rim's all the way round, if there is one."""
+    """Return the picture whose detail agrees with the rim's all the way round, if there is one.
+
+    Any that has the image's own damage is taken out of the `matches`.
+    """
     best, found = PRINT, None
     for file in sorted(matches, key=lambda file: -matches[file].score)[:ALIGNED]:
         yield 0
         picture = read_as_image(file, around.problem, around.palette)
-        match = rim.aligned(around.palette.components(picture)[:, :1], matches[file])
-        if match.score > best:
-            best, found = match.score, window_on(file, picture, rim.placement(match), rim.shape)
+        match = rim.aligned(around.brightness(picture), matches[file])
+        laid = window_on(file, picture, rim.placement(match), rim.shape)
+        if match.score > PRINT / 2 and _is_scarred(around, laid):
+            warnings.warn(f"Skipped: {file} has the same damage as the image.", stacklevel=1)
+            del matches[file]
+        elif match.score > best:
+            best, found = match.score, laid
     if found is None:
         return None
     weight = (found.usable & around.known).float()
@@ -172,7 +195,7 @@ def _rated(around: Surroundings, rim: Rim, file: Path, picture: Tensor, match: M
 def shortlist(around: Surroundings, files: list[Path]) -> Generator[float, None, Shortlist]:
     """Look through the retrieved pictures, best first, yielding the share done."""
     problem, palette = around.problem, around.palette
-    rim = Rim(palette.components(around.image)[:, :1], around.known)
+    rim = Rim(around.brightness(around.image), around.known)
     matches: dict[Path, Match] = {}
     rated: list[_Rated] = []
     for number, file in enumerate(files):
@@ -182,7 +205,7 @@ def shortlist(around: Surroundings, files: list[Path]) -> Generator[float, None,
         except InpaintError as error:
             warnings.warn(f"Skipped: {error}", stacklevel=1)
             continue
-        brightness = palette.components(picture)[:, :1]
+        brightness = around.brightness(picture)
         found = {size: rim.find(brightness, size) for size in SIZES}
         matches[file] = max(found.values(), key=lambda match: match.score)
         if number < EMBEDDED:
@@ -195,11 +218,11 @@ def shortlist(around: Surroundings, files: list[Path]) -> Generator[float, None,
     for best in sorted(rated, key=lambda one: one.distance)[:KEPT]:
         yield 0.9
         picture = read_as_image(best.file, problem, palette)
-        brightness = palette.components(picture)[:, :1]
+        brightness = around.brightness(picture)
         for size in HALF_OCTAVES if around.uses("style") else ():
             other = _rated(around, rim, best.file, picture, rim.find(brightness, size))
             best = other if other.distance < OTHER_SIZE * best.distance else best
-        if best.is_alike:
+        if best.is_alike and best.file in matches:
             side = max(WINDOW * around.width, LEAST_WINDOW, *around.frame.shape)
             alike.append(_window(best.file, picture, best.match, side))
     return Shortlist(same_scene, alike)

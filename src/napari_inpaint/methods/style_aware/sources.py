@@ -8,12 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from napari_inpaint.errors import InpaintError
 from napari_inpaint.methods.base import Problem
 from napari_inpaint.methods.neural import CONTRAST, Palette
 from napari_inpaint.methods.scales import Array, Frame
 from napari_inpaint.methods.texto.poses import interpolated, points_of
 from napari_inpaint.ops.devices import to_tensor
-from napari_inpaint.ops.filters import mix, smoothed
+from napari_inpaint.ops.filters import dilate, mix, smoothed
 from napari_inpaint.pictures import normalise_picture, read_channels, read_picture
 
 SAME_LEVEL, SAME_CONTRAST = 2.0, 4.0
@@ -87,28 +88,35 @@ def read_as_image(file: Path, problem: Problem, palette: Palette) -> Tensor:
     """Read a picture as (1, channels, rows, columns), in the channels of a problem.
 
     One that has other channels lends its three colours to the image's principal components.
+    What it lacks stays NaN.
     """
     device = problem.image.device
     pixels = read_channels(file, problem.image.shape[1])
     if pixels is None:
-        rgb = CONTRAST * to_tensor(normalise_picture(read_picture(file)), device)[None]
-        return palette.mean + mix(palette.to_channels @ palette.from_rgb, rgb)
-    scaled = _in_own_units(pixels, problem)
-    return to_tensor(normalise_picture(pixels) if scaled is None else scaled, device)[None]
+        pixels = read_picture(file)
+        rgb = CONTRAST * to_tensor(normalise_picture(pixels), device)[None]
+        picture = palette.mean + mix(palette.to_channels @ palette.from_rgb, rgb)
+    elif problem.is_same_image(pixels):
+        raise InpaintError(f"{file} is the image that is being filled.")
+    else:
+        scaled = _in_own_units(pixels, problem)
+        picture = to_tensor(normalise_picture(pixels) if scaled is None else scaled, device)[None]
+    return picture.where(to_tensor(np.isfinite(pixels).all(2), device), torch.nan)
 
 
 def window_on(file: Path, picture: Tensor, placement: Placement, shape: Array) -> Source:
-    """Resample a window of a picture. What lies past the picture's edge is not usable."""
+    """Resample a window of a picture. What is NaN, or past its edge, is not usable."""
     places = placement.places(points_of(Frame(np.zeros(2, int), np.asarray(shape))))
     limit = np.array(picture.shape[2:])
     inside = ((places > -0.5) & (places < limit - 0.5)).all(1).reshape(1, 1, *shape)
     places = places.clip(0, limit - 1)
     seen = Frame(places.min(0).astype(int), places.max(0).astype(int) + 1).widened(4, picture)
-    part = seen.cut(picture)
+    missing = dilate(seen.cut(picture)[:, :1].isnan(), 2)
+    part = torch.cat([seen.cut(picture).nan_to_num(), missing], 1)
     if placement.size > 1.05:
         part = smoothed(part, ANTIALIAS * (placement.size**2 - 1) ** 0.5)
     part = torch.nn.functional.pad(part, [2] * 4, "replicate")
     at = to_tensor((places - seen.start + 2).astype(np.float32)[None], picture.device)
-    usable = to_tensor(inside, picture.device)
-    image = interpolated(part, at, "bicubic").view(1, -1, *shape)
+    sampled = interpolated(part, at, "bicubic").view(1, -1, *shape)
+    image, usable = sampled[:, :-1], to_tensor(inside, picture.device) & (sampled[:, -1:] < 0.5)
     return Source(file, image * usable, usable, placement)
