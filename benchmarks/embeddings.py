@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from torch.nn.functional import normalize
 
 from napari_inpaint.learn.folders import follow, ignore
 from napari_inpaint.methods.base import report
@@ -20,6 +21,19 @@ from napari_inpaint.methods.vgg_options import VggOptions
 from napari_inpaint.pictures import find_pictures
 
 FOLDS = 4
+
+
+def of_parts(embedded, styles):
+    """Judge (pictures, parts, 128): how often the nearest part of another picture has a part's
+    style, and how often a part of its own picture is nearer than one in another style."""
+    picture = torch.arange(len(embedded)).repeat_interleave(embedded.shape[1])
+    likeness = embedded.flatten(0, 1) @ embedded.flatten(0, 1).T
+    own, foreign = picture[:, None] == picture, styles[picture, None] != styles[picture]
+    nearest = likeness.masked_fill(own, -2).argmax(1)
+    own.fill_diagonal_(False)
+    rows = zip(likeness, own, foreign, strict=True)
+    ahead = [(row[a][:, None] > row[b]).float().mean() for row, a, b in rows]
+    return float((styles[picture[nearest]] == styles[picture]).float().mean()), np.mean(ahead)
 
 
 def main(folder):
@@ -37,14 +51,13 @@ def main(folder):
 
     chance = ((styles[:, None] == styles).sum() - len(paths)) / (len(paths) * (len(paths) - 1))
     print(f"{len(paths)} pictures, {vgg.name}, chance {chance:.0%}")
-    for name in inputs:
-        print(f"{name}: {sum(agreement(name, heads[name], numbers == n) for n in numbers):.0%}")
-        draws = (rng.standard_normal(heads[name].shape, np.float32) for _ in range(20))
-        random = (
-            torch.tensor(head).index_fill(0, torch.tensor(len(head) - 1), 0) for head in draws
-        )
-        mean = np.mean([sum(agreement(name, h, numbers == n) for n in numbers) for h in random])
-        print(f"{name}, by random projections: {mean:.0%}")
+    print("head: same style, untrained and random; own picture first, untrained and random")
+    for name, head in heads.items():
+        parts = torch.stack([one[name] for one in examples])
+        ours = of_parts(embeddings.project(parts, head), styles)
+        draws = (torch.tensor(rng.standard_normal(head[:-1].shape, "f4")) for _ in range(10))
+        random = np.mean([of_parts(normalize(parts @ draw, dim=-1), styles) for draw in draws], 0)
+        print(f"{name}: {ours[0]:.0%} {random[0]:.0%}; {ours[1]:.1%} {random[1]:.1%}")
     before = after = 0
     for held in (numbers % FOLDS == fold for fold in range(FOLDS)):
         labels = (values[~held].repeat_interleave(training.PATCHES) for values in (styles, numbers))

@@ -120,15 +120,21 @@ def cnn_texture():
 
 
 def neural_patch():
-    image, mask = data.coffee()[:300, 100:460], np.zeros((300, 360), bool)
-    mask[draw.disk((195, 190), 36)] = True
-    fill = partial(inpaint_stages, image, mask, "neural_patch", channel_axis=-1)
-    paper = fill(preset="paper")
-    shown = {"auto": inpaint(image, mask, channel_axis=-1), "default": fill().image}
-    shown |= {"paper: content": paper.stages["content"], "paper": paper.image}
-    shown["paper, alpha 0.02"] = fill(preset="paper", alpha=0.02).image
-    shown["paper, no content"] = fill(preset="paper", content_weight=0).image
-    save("neural_patch", [(mask, {**shown, "original": image})])
+    stroke, dab, rows = np.zeros((256, 256), bool), np.zeros((300, 360), bool), []
+    stroke[draw.line(110, 100, 140, 160)] = True
+    dab[draw.disk((195, 190), 36)] = True
+    for image, mask in (
+        (data.brick()[200:456, 200:456], ndi.distance_transform_edt(~stroke) < 12),
+        (data.coffee()[:300, 100:460], dab),
+    ):
+        fill = partial(inpaint_stages, image, mask, "neural_patch", **colours(image))
+        paper = fill(preset="paper")
+        shown = {"auto": inpaint(image, mask, **colours(image)), "default": fill().image}
+        shown |= {"paper: content": paper.stages["content"], "paper": paper.image}
+        shown["paper, alpha 0.02"] = fill(preset="paper", alpha=0.02).image
+        shown["paper, no content"] = fill(preset="paper", content_weight=0).image
+        rows.append((mask, {**shown, "original": image}))
+    save("neural_patch", rows)
 
 
 def style_aware():

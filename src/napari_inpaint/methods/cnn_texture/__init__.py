@@ -57,7 +57,7 @@ def _memory(demand: Demand) -> float:
 
 METHOD = Method(
     name="cnn_texture",
-    summary="Makes new texture that copies no detail, with a neural network. Slow without a GPU.",
+    summary="Synthesises new detail with a neural network, on a copied layout. Slow.",
     citation="CNN texture synthesis; Laube, Grunwald, Franz and Umlauf, 2018",
     options=CnnTextureOptions,
     stages=(Stage("coarse"), Stage("fine")),

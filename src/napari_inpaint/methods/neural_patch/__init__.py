@@ -53,7 +53,7 @@ def _memory(demand: Demand) -> float:
 
 METHOD = Method(
     name="neural_patch",
-    summary="Continues edges and objects more cleanly than auto, with neural networks. Slow.",
+    summary="Continues edges and objects with neural networks. Smoother than auto. Slow.",
     citation="multi-scale neural patch synthesis; Yang et al., 2017",
     options=NeuralPatchOptions,
     stages=(Stage("content"), Stage("coarse"), Stage("fine")),
