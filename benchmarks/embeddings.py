@@ -24,8 +24,11 @@ FOLDS = 4
 
 
 def of_parts(embedded, styles):
-    """Judge (pictures, parts, 128): how often the nearest part of another picture has a part's
-    style, and how often a part of its own picture is nearer than one in another style."""
+    """Judge (pictures, parts, 128).
+
+    Return how often the nearest part of another picture has a part's style, and how often a part
+    of its own picture is nearer than one in another style.
+    """
     picture = torch.arange(len(embedded)).repeat_interleave(embedded.shape[1])
     likeness = embedded.flatten(0, 1) @ embedded.flatten(0, 1).T
     own, foreign = picture[:, None] == picture, styles[picture, None] != styles[picture]
