@@ -271,8 +271,9 @@ def test_weights_are_offered_and_borrowed_pictures_shown(
 ):
     picture, asked = data.camera()[100:190, 200:300], []
     Image.fromarray(picture).save(tmp_path / "<b>print.png")
-    viewer.add_image(picture)
-    viewer.add_labels(ball(IMAGE.shape, (40, 50), 12).astype("u1"))
+    mask = ball(IMAGE.shape, (40, 50), 12)
+    viewer.add_image(picture * ~mask)
+    viewer.add_labels(mask.astype("u1"))
     panel.fill.method.setCurrentText("style_aware")
     panel.fill.options.values = {"collection": str(tmp_path), "terms": "baseline"}
 
