@@ -148,3 +148,55 @@ def test_cosmic_rays_are_found_and_stars_spared(sigma):
     print(f"precision {truth[found].mean():.3f}, recall {found[truth].mean():.3f}")
     assert truth[found].mean() > 0.9
     assert found[truth].mean() > 0.9
+
+
+@pytest.mark.parametrize("name", masks.FINDERS)
+def test_a_mask_for_each_channel_and_for_other_axes(name):
+    rng = np.random.default_rng(0)
+    movie = rng.normal(100, 1, (9, 2, 40, 48))
+    movie[:, 1, 20, 30] = movie[4, 1, 10] = 900
+    movie[0, 1, 5, 5] = np.nan
+    finder = masks.FINDERS[name]
+    each = finder(movie, channel_axis=1, by_channel=True)
+    assert each[:, 1].any()
+    assert not each[:, 0].any()
+    assert np.array_equal(each.any(1).squeeze(), finder(movie, channel_axis=1))
+    if name not in ("saturated", "non_finite"):
+        turned = finder(movie.transpose(2, 3, 0, 1), channel_axis=3, axes=(0, 1), by_channel=True)
+        assert np.array_equal(turned, each.transpose(2, 3, 0, 1))
+
+
+@pytest.mark.parametrize("bow", [0, 0.02])
+def test_scan_lines_and_scars_on_a_slope(bow):
+    y, x = np.indices((150, 200))
+    surface = 3 * y - 2 * x + bow * (y - 40) ** 2 + np.random.default_rng(0).normal(size=y.shape)
+    truth = np.zeros(y.shape, bool)
+    truth[30] = truth[70, 20:90] = truth[110:112, 130:175] = truth[120:, 40] = True
+    assert not masks.scan_lines(surface).any()
+    found = masks.scan_lines(surface + np.where(y == 70, -15, 15) * truth)
+    assert found[truth].all()
+    assert (found & ~truth).sum() < 10
+
+
+def test_a_short_line_that_the_optics_have_blurred_is_no_scar():
+    y, x = np.indices((100, 200))
+    trace = 500 * np.exp(-((y - 50.3) ** 2) / 2) * (np.abs(x - 100) < 40)
+    assert not masks.scan_lines(np.random.default_rng(0).poisson(100 + trace)).any()
+
+
+def test_spots_of_two_pixels_are_no_cosmic_rays_wherever_they_lie():
+    y, x = np.indices((120, 120))
+    spots = np.exp(-4 * np.log(2) * (((y % 10.1) - 5) ** 2 + ((x % 10.1) - 5) ** 2) / 2.05**2)
+    assert not masks.cosmic_rays(np.random.default_rng(0).poisson(50 + 20_000 * spots)).any()
+
+
+def test_a_faint_shadow_is_found_among_tiles_of_tissue():
+    rng = np.random.default_rng(0)
+    tissue = data.immunohistochemistry()[..., 2]
+    tiles = np.array([tissue[y : y + 128, x : x + 128] for y, x in rng.integers(0, 384, (40, 2))])
+    tiles = rng.poisson(6.0 * tiles + 4000)
+    shadow = ball((128, 128), (40, 80), 7)
+    assert not masks.static_defects(tiles).any()
+    found = masks.static_defects(tiles * (1 - 0.035 * ndi.gaussian_filter(1.0 * shadow, 1)))
+    assert found[shadow].mean() > 0.7
+    assert found.sum() < 2 * shadow.sum()

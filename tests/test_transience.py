@@ -94,3 +94,25 @@ def test_axes_channels_and_gaps():
         transients(stack, channel_axis=2, along=2)
     with pytest.raises(InpaintError, match="three frames"):
         transients(stack[0, :2, 0])
+
+
+def test_bright_bands_in_many_frames_do_not_make_the_others_blank():
+    stack = movie(12).noisy
+    for frame in range(1, 12, 3):
+        stack[frame, 5 * frame : 5 * frame + 15] = 200
+    found = transients(stack)
+    assert found[stack == 200].mean() > 0.95
+    assert found[0::3].mean() < 0.01
+
+
+def test_diffusing_particles_are_spared_and_a_zinger_among_them_is_not():
+    rng = np.random.default_rng(0)
+    places = rng.uniform(0, 256, (250, 2)) + rng.normal(0, 6, (5, 250, 2)).cumsum(0)
+    stack = np.zeros((5, 256, 256))
+    for frame, own in zip(stack, places.astype(int) % 256, strict=True):
+        frame[tuple(own.T)] = -900
+    stack = rng.normal(ndi.gaussian_filter(stack, (0, 2, 2)), 1)
+    stack[2, 100, 100] += 200
+    found = transients(stack)
+    assert found[2, 100, 100]
+    assert ndi.label(found[2])[1] < 5

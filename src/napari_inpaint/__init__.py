@@ -1,6 +1,6 @@
 """Repair images with fills that have the right structure and the right noise."""
 
-from napari_inpaint import masks, metrics
+from napari_inpaint import forks, masks, metrics
 from napari_inpaint.comparison import Comparison, compare
 from napari_inpaint.engine.api import inpaint, inpaint_stages
 from napari_inpaint.engine.assembling.record import VERSION as __version__  # noqa: N811
@@ -28,3 +28,5 @@ __all__ = [
     "train_content",
     "train_embeddings",
 ]
+
+forks.make_forks_safe()

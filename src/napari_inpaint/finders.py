@@ -45,8 +45,13 @@ SCATTER_TO_NOISE = 1.6
 """The standard deviation, over the median distance from that background."""
 EDGE_NOISE = 2
 """An edge must be so many times the threshold, since the Laplacian amplifies noise."""
-SHARPNESS = 2.5
-"""A hit's edge is this many times the fine structure beneath it. A star's is under twice."""
+SHARPNESS = 3.0
+"""A hit's edge is over this many times the fine structure beneath it.
+
+A spot that is two pixels wide at half its height reaches that if it lies between four pixels.
+"""
+SPOT_NOISE = 2
+"""By so many times the noise, a spot's edge may be sharper than that."""
 JOINING_THRESHOLD = 0.7
 """A neighbour joins a hit at this share of the threshold. Less takes more of its halo."""
 JOINING_STRUCTURE = 0.5
@@ -54,29 +59,8 @@ JOINING_STRUCTURE = 0.5
 JOINING_STEPS = 3
 """The pixels by which a hit may grow."""
 
-# Scan lines
-
-SAMPLED_COLUMNS = 512
-"""A line is judged on about so many of its pixels, or on all of fewer."""
-WIDEST_LINE = 4
-"""So many bad lines are found side by side. More flags thin things in the scene too."""
-LINES_AROUND = 31
-"""A line is set against so many. More is steadier, and less local."""
-LONG_STRETCHES = 6
-"""An offset or noise must hold in each of so many stretches. More spares lines of the scene."""
-STEADY_OFFSET_DIVISOR = 4
-"""In each, the offset must be the threshold over this. More accepts a weaker stretch."""
-STEADY_NOISE_DIVISOR = 2
-"""The same for noise."""
-EVEN_NOISE_DIVISOR = 4
-"""The noise of each must also be the whole line's over this."""
-SHORT_STRETCHES = 12
-"""A line whose strength varies is judged in so many stretches."""
-FAULTY_STRETCHES = 8
-"""So many of them must be far off. Fewer flags lines of the scene too."""
-FAR_OFF = 1.5
-"""That is so many times the threshold."""
-
+MAD_TO_SIGMA = 1.4826
+"""A Gaussian's standard deviation over its median absolute deviation."""
 EIGHT = np.ones((3, 3), bool)
 """A pixel and its eight neighbours."""
 
@@ -179,73 +163,10 @@ def cosmic_rays(plane: CentredPlane, threshold: float) -> Array:
     fine_structure = np.maximum(smooth - ndi.minimum_filter(background, BACKGROUND_SIDE), noise)
 
     edges = _edges(values)
-    is_sharp = (edges > EDGE_NOISE * threshold * noise) & (edges > SHARPNESS * fine_structure)
+    is_sharp = (edges > EDGE_NOISE * threshold * noise) & (
+        edges > SHARPNESS * fine_structure + SPOT_NOISE * noise
+    )
     hits = is_sharp & (height > threshold * noise)
     is_raised = height > JOINING_THRESHOLD * threshold * noise
     is_raised &= height > JOINING_STRUCTURE * (smooth - background)
     return np.asarray(ndi.binary_dilation(hits, EIGHT, JOINING_STEPS, mask=is_raised))
-
-
-def _by_stretch(values: Array, count: int) -> Array:
-    """Return the median of each row in so many stretches, (stretches, rows)."""
-    stretches = np.array_split(values, min(count, values.shape[1]), 1)
-    return np.array([np.median(stretch, 1) for stretch in stretches])
-
-
-def _among_rows(by_row: Array) -> Array:
-    """Return the median of (..., rows) over the rows around each."""
-    sides = (1,) * (by_row.ndim - 1) + (LINES_AROUND,)
-    return np.asarray(ndi.median_filter(by_row, sides, mode="mirror"))
-
-
-def _offset_rows(residual: Array, usual: Array, threshold: float) -> Array:
-    """Flag rows that are too bright or too dark all along. A line of the scene drifts or ends."""
-    offset = np.abs(np.median(residual, 1))
-    offsets = _by_stretch(residual, LONG_STRETCHES)
-    least_offset = np.maximum(offsets.min(0), -offsets.max(0))
-    is_steady = least_offset > threshold / STEADY_OFFSET_DIVISOR * usual
-    return np.asarray(is_steady & (offset > threshold * _among_rows(offset)))
-
-
-def _noisy_rows(residual: Array, size: Array, usual: Array, threshold: float) -> Array:
-    """Flag rows whose residual is large all along."""
-    least_size = _by_stretch(np.abs(residual), LONG_STRETCHES).min(0)
-    is_even = least_size > size / EVEN_NOISE_DIVISOR
-    is_steady = least_size > threshold / STEADY_NOISE_DIVISOR * usual
-    return np.asarray(is_even & is_steady & (size > threshold * usual))
-
-
-def _varying_rows(residual: Array, usual: Array, threshold: float) -> Array:
-    """Flag rows that are far off in most stretches, each judged by its own surroundings."""
-    sizes = _by_stretch(np.abs(residual), SHORT_STRETCHES)
-    around = np.maximum(_among_rows(sizes), usual)
-    is_far_off = sizes > FAR_OFF * threshold * around
-    return np.asarray(is_far_off.sum(0) >= FAULTY_STRETCHES)
-
-
-def _constant_rows(values: Array) -> Array:
-    """Flag rows of one value, unless so many lie together that they are an area."""
-    is_flat = np.ptp(values, axis=1) == 0
-    is_area = ndi.binary_opening(is_flat, np.ones(WIDEST_LINE + 1, bool))
-    return np.asarray(is_flat & ~is_area)
-
-
-def _bad_rows(values: Array, least_noise: float, threshold: float) -> Array:
-    """Flag rows by their residual: its median `size` in each, and what is `usual` around that."""
-    stride = max(1, values.shape[1] // SAMPLED_COLUMNS)
-    values = values[:, ::stride]
-    # A median across rows follows edges, so that only thin lines are left over.
-    residual = values - ndi.median_filter(values, (2 * WIDEST_LINE + 1, 1), mode="mirror")
-    size = np.median(np.abs(residual), 1)
-    usual = _among_rows(size) + least_noise / 2
-    is_stuck = _constant_rows(values) & (size > least_noise)
-    is_offset = _offset_rows(residual, usual, threshold)
-    is_noisy = _noisy_rows(residual, size, usual, threshold)
-    return np.asarray(is_stuck | is_offset | is_noisy | _varying_rows(residual, usual, threshold))
-
-
-def scan_lines(plane: CentredPlane, threshold: float) -> Array:
-    """Flag whole rows and columns."""
-    rows = _bad_rows(plane.values, plane.least_noise, threshold)
-    columns = _bad_rows(plane.values.T, plane.least_noise, threshold)
-    return np.asarray(rows[:, None] | columns)

@@ -1,23 +1,26 @@
 """Find damage. Each finder takes an image, and returns a boolean mask without the channel axis.
 
-The last two other axes are the image's rows and columns. A pixel is flagged if any channel is.
-Pixels that were not measured are no evidence, and a mosaic is searched site by site.
+The last two other axes are the image's rows and columns, unless `axes` names them. A pixel is
+flagged if any channel is, unless a mask is asked for `by_channel`. Pixels that were not measured
+are no evidence, and a mosaic is searched site by site.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from math import ceil
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage as ndi
 
 from napari_inpaint import finders, transience
 from napari_inpaint.arrays import Array
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.missing import check_nodata, is_missing, split_masked
-from napari_inpaint.mosaics import period_of
+from napari_inpaint.missing import check_nodata, declared_nodata, is_missing, split_masked
+from napari_inpaint.mosaics import check_mosaic, period_of
+from napari_inpaint.scan_lines import scan_lines as _scan_lines
+from napari_inpaint.static_defects import static_defects as _static_defects
 
 __all__ = [
     "cosmic_rays",
@@ -49,67 +52,91 @@ _PILE_RATIO = 3
 
 _MOST_FRAMES = 48
 """They are evenly spread. More average moving things out better, and are slower."""
-_SINGLE_PRECISION = (1e-20, 1e20)
-"""The range of noise within which frames are averaged as float32, which halves the memory."""
-_BACKGROUND_STRIDE = 3
-"""The background is found from pixels so far apart."""
-_BACKGROUND_SIDE = 15
-"""It is the median of a square of so many of them. Wider finds larger specks, and more else."""
-_UNREST_SIDE = 25
-"""The standard error of the frames' mean is pooled over a square of this side."""
-_POOLED_UNREST = 0.7
-"""No pixel's own counts as less than this share of that. Less flags those that chance kept calm."""
-_MAD_TO_SIGMA = 1.4826
-"""A Gaussian's standard deviation over its median absolute deviation."""
-_OUTLINE_SIDE = 7
-"""A speck's outline is where it has fallen to half the greatest depth in a square of this side."""
 
 
-def _channels_first(
-    image: ArrayLike, channel_axis: int | None, nodata: float | None
-) -> tuple[Array, Array]:
-    """Return an image's channels, and which of their values were not measured."""
-    if np.prod(np.shape(image), dtype=float) > _MOST_VALUES:
+def check_finder_size(shape: Sequence[int]) -> None:
+    """Refuse an image that is too large to be searched, before it is read."""
+    if prod(shape) > _MOST_VALUES:
         raise InpaintError(
             "Finding damage reads the whole image, and this has over 2^31 values: crop it."
         )
-    data, masked = split_masked(image)
-    array = np.asarray(data)
-    space_axes = array.ndim - (channel_axis is not None)
-    if array.dtype.kind not in "biuf" or space_axes < 2 or not array.size:
-        raise InpaintError(
-            f"Finding damage needs a real image, not {array.dtype} of shape {array.shape}."
-        )
-    if channel_axis is not None and channel_axis not in range(-array.ndim, array.ndim):
-        raise InpaintError(f"An image of shape {array.shape} has no axis {channel_axis}.")
-    missing = is_missing(array, check_nodata(nodata))
-    missing = missing if masked is None else missing | np.asarray(masked)
-    if channel_axis is None:
-        return array[None], missing[None]
-    return np.moveaxis(array, channel_axis, 0), np.moveaxis(missing, channel_axis, 0)
 
 
-def _by_plane(
-    image: ArrayLike,
-    channel_axis: int | None,
-    nodata: float | None,
-    find: Callable[[finders.CentredPlane], Array],
-) -> Array:
-    """Run a finder on every channel of every plane, and on every site of a mosaic."""
-    channels, missing = _channels_first(image, channel_axis, nodata)
-    mask = np.zeros(channels.shape[1:], bool)
-    for index in np.ndindex(*channels.shape[:-2]):
-        period = period_of(channels[index], ~missing[index]) if len(channels) == 1 else 1
-        for row, column in np.ndindex(period, period):
-            site = np.s_[row::period, column::period]
-            is_absent = missing[index][site]
-            found = find(finders.CentredPlane.of(channels[index][site], is_absent))
-            mask[index[1:]][site] |= found & ~is_absent
-    return mask
+@dataclass(frozen=True)
+class _Searched:
+    """An image as (channels, *other axes, rows, columns)."""
+
+    values: Array
+    missing: Array
+    order: tuple[int, ...]
+    """The image's own number for each axis. It lacks the first if the image has no channels."""
+
+    @classmethod
+    def of(
+        cls,
+        image: ArrayLike,
+        channel_axis: int | None,
+        nodata: float | None,
+        axes: Sequence[int] | None = None,
+    ) -> "_Searched":
+        check_finder_size(np.shape(image))
+        data, masked = split_masked(image)
+        array = np.asarray(data)
+        ndim = array.ndim
+        if (
+            array.dtype.kind not in "biuf"
+            or ndim - (channel_axis is not None) < 2
+            or not array.size
+        ):
+            raise InpaintError(
+                f"Finding damage needs a real image, not {array.dtype} of shape {array.shape}."
+            )
+        first = [] if channel_axis is None else [channel_axis]
+        last: list[int] = [] if axes is None else np.ravel(axes).tolist()
+        if wrong := [axis for axis in first + last if axis not in range(-ndim, ndim)]:
+            raise InpaintError(f"An image of shape {array.shape} has no axis {wrong[0]}.")
+        first = [axis % ndim for axis in first]
+        last = sorted({axis % ndim for axis in last} - set(first))
+        if axes is not None and not len(last) == np.size(axes) == 2:
+            raise InpaintError(f"axes must be two different axes besides channels, not {axes!r}.")
+        order = (*first, *(axis for axis in range(ndim) if axis not in first + last), *last)
+        missing = is_missing(array, check_nodata(nodata))
+        for value in declared_nodata(image) if nodata is None else ():
+            missing |= is_missing(array, value)
+        missing = missing if masked is None else missing | np.asarray(masked)
+        key = ... if first else None
+        return cls(array.transpose(order)[key], missing.transpose(order)[key], order)
+
+    def mask(self, flagged: Array, by_channel: bool) -> Array:
+        """Give what was flagged, with the axes of `values`, the image's own order of axes."""
+        has_channels = len(self.order) == flagged.ndim
+        if has_channels and by_channel:
+            return flagged.transpose(np.argsort(self.order))
+        return np.asarray(flagged.any(0)).transpose(np.argsort(self.order[has_channels:]))
+
+    def by_plane(
+        self, find: Callable[[finders.CentredPlane], Array], mosaic: int | str, by_channel: bool
+    ) -> Array:
+        """Run a finder on every channel of every plane, and on every site of a mosaic."""
+        given = check_mosaic(mosaic) or (1 if len(self.values) > 1 else None)
+        flagged = np.zeros(self.values.shape, bool)
+        for index in np.ndindex(*flagged.shape[:-2]):
+            plane = self.values[index]
+            period = given or period_of(plane, ~self.missing[index])
+            for row, column in np.ndindex(*np.minimum(period, plane.shape)):
+                site = np.s_[row::period, column::period]
+                is_absent = self.missing[index][site]
+                found = find(finders.CentredPlane.of(plane[site], is_absent))
+                flagged[index][site] = found & ~is_absent
+        return self.mask(flagged, by_channel)
 
 
 def non_finite(
-    image: ArrayLike, *, channel_axis: int | None = None, nodata: float | None = None
+    image: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    nodata: float | None = None,
+    by_channel: bool = False,
 ) -> Array:
     """Find pixels that were not measured: NaN, infinite, `nodata`, or masked.
 
@@ -121,6 +148,8 @@ def non_finite(
         The axis of channels.
     nodata : float, optional
         A value that means "not measured".
+    by_channel : bool, optional
+        Return a mask with the channel axis, in which each channel has its own damage.
 
     Returns
     -------
@@ -131,8 +160,8 @@ def non_finite(
     >>> non_finite([[1, float("nan")], [3, 4]]).tolist()
     [[False, True], [False, False]]
     """
-    _, missing = _channels_first(image, channel_axis, nodata)
-    return np.asarray(missing.any(0))
+    searched = _Searched.of(image, channel_axis, nodata)
+    return searched.mask(searched.missing, by_channel)
 
 
 def _is_ceiling(top: Any, values: Array) -> bool:
@@ -158,12 +187,13 @@ def saturated(
     channel_axis: int | None = None,
     level: float | None = None,
     nodata: float | None = None,
+    by_channel: bool = False,
 ) -> Array:
     """Find pixels at the detector's ceiling.
 
     Parameters
     ----------
-    image, channel_axis, nodata
+    image, channel_axis, nodata, by_channel
         As for `non_finite`.
     level : float, optional
         The ceiling. By default it is a channel's greatest value, if that is the dtype's own or if
@@ -174,18 +204,16 @@ def saturated(
     -------
     ndarray of bool
     """
-    channels, missing = _channels_first(image, channel_axis, nodata)
+    searched = _Searched.of(image, channel_axis, nodata)
+    measured = ~searched.missing
     if level is not None:
-        return np.asarray(((channels >= level) & ~missing).any(0))
-    mask = np.zeros(channels.shape[1:], bool)
-    for channel, is_absent in zip(channels, missing, strict=True):
-        finite = channel[~is_absent]
-        if channel.dtype.kind == "b" or not finite.size:
-            continue
-        top = finite.max()
-        if _is_ceiling(top, finite):
-            mask |= (channel == top) & ~is_absent
-    return mask
+        return searched.mask((searched.values >= level) & measured, by_channel)
+    flagged = np.zeros(measured.shape, bool)
+    for number, channel in enumerate(searched.values):
+        finite = channel[measured[number]]
+        if channel.dtype.kind != "b" and finite.size and _is_ceiling(finite.max(), finite):
+            flagged[number] = (channel == finite.max()) & measured[number]
+    return searched.mask(flagged, by_channel)
 
 
 def hot_pixels(
@@ -194,21 +222,29 @@ def hot_pixels(
     channel_axis: int | None = None,
     threshold: float = 6,
     nodata: float | None = None,
+    by_channel: bool = False,
+    axes: Sequence[int] | None = None,
+    mosaic: int | str = "auto",
 ) -> Array:
     """Find single pixels, and pairs, that are far brighter or darker than their neighbours.
 
     Parameters
     ----------
-    image, channel_axis, nodata
+    image, channel_axis, nodata, by_channel
         As for `non_finite`.
     threshold : float, optional
         How far, in units of the local noise. Lower finds more.
+    axes : sequence of int, optional
+        The two axes of rows and columns; by default the last two that are not channels.
+    mosaic : int or "auto", optional
+        The period of a colour or polarisation mosaic, or 1 for none.
 
     Returns
     -------
     ndarray of bool
     """
-    return _by_plane(image, channel_axis, nodata, partial(finders.hot_pixels, threshold=threshold))
+    find = partial(finders.hot_pixels, threshold=threshold)
+    return _Searched.of(image, channel_axis, nodata, axes).by_plane(find, mosaic, by_channel)
 
 
 def cosmic_rays(
@@ -217,6 +253,9 @@ def cosmic_rays(
     channel_axis: int | None = None,
     threshold: float = 5,
     nodata: float | None = None,
+    by_channel: bool = False,
+    axes: Sequence[int] | None = None,
+    mosaic: int | str = "auto",
 ) -> Array:
     """Find small clusters and tracks that are sharper than any star or spot can be.
 
@@ -224,16 +263,19 @@ def cosmic_rays(
 
     Parameters
     ----------
-    image, channel_axis, nodata
+    image, channel_axis, nodata, by_channel
         As for `non_finite`.
     threshold : float, optional
         How far an edge must stand out, in units of the local noise. Lower finds more.
+    axes, mosaic
+        As for `hot_pixels`.
 
     Returns
     -------
     ndarray of bool
     """
-    return _by_plane(image, channel_axis, nodata, partial(finders.cosmic_rays, threshold=threshold))
+    find = partial(finders.cosmic_rays, threshold=threshold)
+    return _Searched.of(image, channel_axis, nodata, axes).by_plane(find, mosaic, by_channel)
 
 
 def scan_lines(
@@ -242,50 +284,29 @@ def scan_lines(
     channel_axis: int | None = None,
     threshold: float = 6,
     nodata: float | None = None,
+    by_channel: bool = False,
+    axes: Sequence[int] | None = None,
+    mosaic: int | str = "auto",
 ) -> Array:
-    """Find whole rows and columns, up to four together, that are offset, noisy or stuck.
+    """Find rows and columns, up to four together, that are offset, noisy, stuck or scarred.
+
+    A scar is a sharp offset over a part of a line, 24 pixels long or more.
 
     Parameters
     ----------
-    image, channel_axis, nodata
+    image, channel_axis, nodata, by_channel
         As for `non_finite`.
     threshold : float, optional
         How far a line must stand out from those near it. Lower finds more.
+    axes, mosaic
+        As for `hot_pixels`.
 
     Returns
     -------
     ndarray of bool
     """
-    return _by_plane(image, channel_axis, nodata, partial(finders.scan_lines, threshold=threshold))
-
-
-def _static_specks(frames: list[finders.CentredPlane], threshold: float) -> Array:
-    """Find what stands out from its background in the mean of one channel's frames.
-
-        depth = |mean - local median of the mean|,
-        noise = max(standard error of the mean, spread of all depths) + least noise / 2.
-
-    A speck has half of `threshold` times the noise all over, and all of it somewhere.
-    """
-    least_noise = frames[0].least_noise
-    smallest, largest = _SINGLE_PRECISION
-    dtype = np.float32 if smallest < least_noise < largest else np.float64
-    stack = np.array([frame.values for frame in frames], dtype)
-    mean = stack.mean(0)
-    sampled = mean[::_BACKGROUND_STRIDE, ::_BACKGROUND_STRIDE]
-    coarse = ndi.median_filter(sampled, _BACKGROUND_SIDE, mode="mirror")
-    background = ndi.zoom(coarse, np.divide(mean.shape, coarse.shape), order=1)
-    depth = np.abs(mean - background)
-
-    # What moving things leave in the mean. Their own spread is used, so a spark is no defect.
-    unrest = stack.std(0) / (len(stack) - 1) ** 0.5
-    unrest = np.maximum(unrest, _POOLED_UNREST * ndi.uniform_filter(unrest, _UNREST_SIDE))
-    noise = np.maximum(unrest, _MAD_TO_SIGMA * np.median(depth)) + least_noise / 2
-
-    in_outline = depth > ndi.maximum_filter(depth, _OUTLINE_SIDE) / 2
-    labels, _ = ndi.label((depth > threshold / 2 * noise) & in_outline)
-    certain = np.setdiff1d(labels[depth > threshold * noise], 0)
-    return np.isin(labels, certain)
+    find = partial(_scan_lines, threshold=threshold)
+    return _Searched.of(image, channel_axis, nodata, axes).by_plane(find, mosaic, by_channel)
 
 
 def static_defects(
@@ -294,34 +315,43 @@ def static_defects(
     channel_axis: int | None = None,
     threshold: float = 6,
     nodata: float | None = None,
+    by_channel: bool = False,
+    axes: Sequence[int] | None = None,
 ) -> Array:
-    """Find specks, up to about 20 pixels across, that stay put while the scene moves.
+    """Find specks and faint shadows, up to about 20 pixels across, that stay as the scene moves.
 
     It needs at least three frames. Anything small that never moves counts, so the scene must
     change between them.
 
     Parameters
     ----------
-    image, channel_axis, nodata
+    image, channel_axis, nodata, by_channel
         As for `non_finite`.
     threshold : float, optional
         How consistently a speck must stand out. Lower finds more.
+    axes
+        As for `hot_pixels`.
 
     Returns
     -------
     ndarray of bool
-        One plane, which `inpaint` applies to every frame.
+        One plane, which `inpaint` applies to every frame. With `axes` or `by_channel`, it has
+        length 1 along the axes of frames.
     """
-    channels, missing = _channels_first(image, channel_axis, nodata)
-    frames = list(np.ndindex(*channels.shape[1:-2]))
+    searched = _Searched.of(image, channel_axis, nodata, axes)
+    count, *stack, rows, columns = searched.values.shape
+    frames = list(np.ndindex(*stack))
     if len(frames) < _FEWEST_FRAMES:
         raise InpaintError(f"Finding static defects needs three frames or more, not {len(frames)}.")
     frames = frames[:: ceil(len(frames) / _MOST_FRAMES)]
-    mask = np.zeros(channels.shape[-2:], bool)
-    for channel, is_absent in zip(channels, missing, strict=True):
-        planes = [finders.CentredPlane.of(channel[frame], is_absent[frame]) for frame in frames]
-        mask |= _static_specks(planes, threshold)
-    return mask
+    flagged = np.zeros((count, *[1] * len(stack), rows, columns), bool)
+    for own, channel, is_absent in zip(flagged, searched.values, searched.missing, strict=True):
+        taken = [frame for frame in frames if not is_absent[frame].all()]
+        planes = [finders.CentredPlane.of(channel[frame], is_absent[frame]) for frame in taken]
+        if len(planes) >= _FEWEST_FRAMES:
+            own[...] = _static_defects(planes, threshold)
+    mask = searched.mask(flagged, by_channel)
+    return mask if by_channel or axes is not None else mask.reshape(rows, columns)
 
 
 def transients(
@@ -331,30 +361,38 @@ def transients(
     along: int | None = None,
     threshold: float = 6,
     nodata: float | None = None,
+    by_channel: bool = False,
+    axes: Sequence[int] | None = None,
 ) -> Array:
     """Find what is in one frame and in neither neighbour: debris, zingers, a dropped frame.
 
     It needs at least three frames. Drift and flicker are allowed for. What really flashes, or
-    moves further than its own size in a frame, counts too.
+    moves further than its own size in a frame, counts too, unless the frame is full of its like.
 
     Parameters
     ----------
-    image, channel_axis, nodata
+    image, channel_axis, nodata, by_channel
         As for `non_finite`.
     along : int, optional
         The axis of time or depth. By default it is the first that has three frames.
     threshold : float, optional
         How far a pixel must stand out, in units of the noise. Lower finds more.
+    axes
+        As for `hot_pixels`.
 
     Returns
     -------
     ndarray of bool
     """
-    channels, missing = _channels_first(image, channel_axis, nodata)
     shape = np.shape(image)
     ndim = len(shape)
-    axes = [axis for axis in range(ndim) if channel_axis is None or axis != channel_axis % ndim]
-    stacked = [axis for axis in axes[:-2] if shape[axis] >= _FEWEST_FRAMES]
+    if axes is None and along is not None and along in range(-ndim, ndim):
+        taken = [axis % ndim for axis in (along, channel_axis) if axis is not None]
+        others = [axis for axis in range(ndim) if axis not in taken]
+        axes = others[-2:] if len(others) >= 2 else None
+    searched = _Searched.of(image, channel_axis, nodata, axes)
+    outer = searched.order[channel_axis is not None : -2]
+    stacked = [axis for axis in outer if shape[axis] >= _FEWEST_FRAMES]
     if along is not None:
         stacked = [axis for axis in stacked if along in (axis, axis - ndim)]
     if not stacked:
@@ -363,14 +401,14 @@ def transients(
             f"Finding transients needs three frames or more{where}, "
             f"besides rows, columns and channels, but the image has shape {shape}."
         )
-    mask = np.zeros(channels.shape[1:], bool)
-    axis = axes.index(stacked[0])
-    flagged = np.moveaxis(mask, axis, -3)
-    channels = np.moveaxis(channels, axis + 1, -3)
-    missing = np.moveaxis(missing, axis + 1, -3)
-    for index in np.ndindex(*channels.shape[:-3]):
-        flagged[index[1:]] |= transience.transients(channels[index], missing[index], threshold)
-    return mask
+    flagged = np.zeros(searched.values.shape, bool)
+    found, values, missing = (
+        np.moveaxis(array, 1 + outer.index(stacked[0]), -3)
+        for array in (flagged, searched.values, searched.missing)
+    )
+    for index in np.ndindex(*values.shape[:-3]):
+        found[index] = transience.transients(values[index], missing[index], threshold)
+    return searched.mask(flagged, by_channel)
 
 
 FINDERS: dict[str, Callable[..., Array]] = {

@@ -1,12 +1,17 @@
 """The ways to say that a pixel was not measured."""
 
 import numbers
+import struct
+from base64 import b64decode
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from napari_inpaint.arrays import Array
 from napari_inpaint.errors import InpaintError
+
+NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "_nodata", "nodatavals", "NoData")
 
 
 def check_nodata(nodata: object) -> float | None:
@@ -18,6 +23,25 @@ def check_nodata(nodata: object) -> float | None:
     if isinstance(nodata, numbers.Integral):
         return int(nodata)
     return float(nodata) if np.isfinite(float(nodata)) else None
+
+
+def _as_number(value: object) -> float | None:
+    """Read a number, its text, or the base64 of a double, as xarray has it in Zarr 3."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return check_nodata(float(value))
+        with suppress(ValueError, struct.error):
+            return check_nodata(struct.unpack("<d", b64decode(value, validate=True))[0])
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return check_nodata(value) if is_number else None
+
+
+def declared_nodata(array: Any) -> list[float]:
+    """Return the no-data values in the attributes of an xarray, Zarr or HDF5 array."""
+    attributes = getattr(array, "attrs", {})
+    spelt = [attributes[name] for name in NODATA_ATTRIBUTES if name in attributes]
+    values = [_as_number(one) for own in spelt for one in np.ravel(own).tolist()]
+    return list(dict.fromkeys(value for value in values if value is not None))
 
 
 def as_stored(nodata: float, dtype: np.dtype[Any]) -> Any:
@@ -45,7 +69,8 @@ def split_masked(image: Any) -> tuple[Any, Any]:
     import dask.array as da
     from dask.array.utils import meta_from_array
 
-    if not isinstance(image, da.Array) or not np.ma.isMaskedArray(meta_from_array(image)):
-        return image, None
+    with np.errstate(over="ignore"):  # NumPy's default fill value is beyond float16
+        if not isinstance(image, da.Array) or not np.ma.isMaskedArray(meta_from_array(image)):
+            return image, None
     data = image.map_blocks(np.ma.getdata, meta=np.empty((0,) * image.ndim, image.dtype))
     return data, da.ma.getmaskarray(image)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 from scipy import ndimage as ndi
+from scipy.spatial import KDTree
 
 from napari_inpaint.arrays import Array
-from napari_inpaint.finders import EIGHT, CentredPlane, nearest_outside
+from napari_inpaint.finders import EIGHT, MAD_TO_SIGMA, CentredPlane, nearest_outside
 
 # Laying one frame over another
 
@@ -43,6 +44,8 @@ USUAL_PERCENTILE = 70
 """Of those frames' values: what is usual. More withstands more dropped frames among them."""
 LEAST_USUAL_AGREEMENT = 0.5
 """Where frames usually correlate less, none is dropped for being unlike its neighbours."""
+CHANCE_AGREEMENT = 0.1
+"""And where they correlate less than this, it says nothing even of a frame with no contrast."""
 DROPPED_AGREEMENT = 0.3
 """A frame is dropped below this share of the usual correlation. More flags quick change too."""
 DROPPED_CONTRAST = 0.15
@@ -60,8 +63,6 @@ LEVELS = 12
 """And apart for so many ranges of brightness. More follow photon noise, and are less steady."""
 PIXELS_PER_LEVEL = 200
 """A small frame has fewer ranges, so that each has so many pixels."""
-MEDIAN_TO_SIGMA = 1.48
-"""A Gaussian's standard deviation, over the median of its size."""
 NOISE_OF_MISFIT = 1.22
 """That of a frame less the mean of two others, over one frame's: the root of 3 / 2."""
 LEVEL_SIDE = 3
@@ -93,6 +94,19 @@ FAINT_CAUTION = 2
 """It is added to the threshold there. Less flags slow changes of the specimen too."""
 WIDE_DEBRIS = 2
 """Debris that outlasts so many erosions goes on past the edge of what the neighbours show."""
+
+# What only moves
+
+LEAST_MOVERS = 5
+"""With fewer in a frame, faint debris that looks like the specimen is still flagged."""
+LARGEST_MOVER = 600
+"""In pixels."""
+LOOK_SIGMAS = (0, 1, 2, 4, 8)
+"""The blurs that describe a thing."""
+LOOK_TOLERANCE = 0.3
+"""Another is alike within this share. More spares more, and more debris with it."""
+LOOKALIKES = 3
+"""So many pixels must be alike."""
 
 
 class _Match(NamedTuple):
@@ -186,20 +200,34 @@ def _usual(by_frame: Array) -> Array:
 def _dropped(frames: Array, missing: Array) -> Array:
     """Tell which frames are blank, or like neither neighbour, where others around are neither."""
     contrasts = np.zeros(len(frames))
+    details = np.zeros(len(frames))
     with_previous = np.zeros(len(frames))
     previous = None
     for index, frame in enumerate(frames):
         values = CentredPlane.of(frame, missing[index]).values
-        contrasts[index] = ndi.uniform_filter(values, CONTRAST_SIDE).std()
+        smooth = ndi.uniform_filter(values, CONTRAST_SIDE)
+        contrasts[index] = smooth.std()
+        details[index] = np.median(np.abs(smooth - ndi.uniform_filter(values, SHADING_SIDE)))
         if previous is not None:
             with_previous[index] = _match(values, previous).correlation
         previous = values
     with_next = np.append(with_previous[1:], 0)
     agreements = np.maximum(with_previous, with_next)
     usual = _usual(agreements)
-    is_unlike = (usual > LEAST_USUAL_AGREEMENT) & (agreements < DROPPED_AGREEMENT * usual)
-    is_blank = contrasts < DROPPED_CONTRAST * _usual(contrasts)
-    return np.asarray(is_unlike | is_blank)
+    # It may be the neighbours that are damaged, so the next but one have a say.
+    for index in np.flatnonzero(agreements < DROPPED_AGREEMENT * usual).tolist():
+        own, *further = (
+            CentredPlane.of(frames[n], missing[n]).values
+            for n in (index, index - 2, index + 2)
+            if n in range(len(frames))
+        )
+        agreements[index] = max([agreements[index], *(_match(own, f).correlation for f in further)])
+    is_unlike = agreements < DROPPED_AGREEMENT * usual
+    is_faint = contrasts < DROPPED_CONTRAST * _usual(contrasts)
+    # Bright damage in many frames raises the usual contrast, but not the median detail.
+    is_empty = (details <= DROPPED_CONTRAST * _usual(details)) & (_usual(details) > 0)
+    is_blank = is_faint & (is_empty | (contrasts == 0) | (is_unlike & (usual > CHANCE_AGREEMENT)))
+    return np.asarray(is_blank | (is_unlike & (usual > LEAST_USUAL_AGREEMENT)))
 
 
 def _blank_alone(frames: Array) -> Array:
@@ -222,7 +250,7 @@ def _noise(misfit: Array, level: Array, least: float) -> Array:
     ranges = np.array_split(np.argsort(levels), count)
     middles = [np.median(levels[pixels]) for pixels in ranges]
     medians = [np.median(sizes[pixels]) for pixels in ranges]
-    return np.asarray(np.maximum(MEDIAN_TO_SIGMA * np.interp(level, middles, medians), least))
+    return np.asarray(np.maximum(MAD_TO_SIGMA * np.interp(level, middles, medians), least))
 
 
 def _range_nearby(before: Array, after: Array, noise: Array) -> tuple[Array, Array]:
@@ -279,6 +307,30 @@ def _continued(found: Array, is_unjudged: Array) -> Array:
     return np.asarray(found | wide[nearest_outside(beyond)])
 
 
+def _without_moving_things(found: Array, frames: _Three) -> Array:
+    """Spare particles or cells that have merely moved far, if the frame is full of them.
+
+    A thing is described by the differences between blurs at its strongest pixel. It belongs to
+    the specimen if places that were not `found` have nearly the same.
+    """
+    labels, count = ndi.label(found, EIGHT)
+    if count < LEAST_MOVERS:
+        return found
+    blurs = [ndi.gaussian_filter(frames.own, sigma) for sigma in LOOK_SIGMAS]
+    looks = np.moveaxis(np.diff(blurs, axis=0), 0, -1)
+    strength = np.linalg.norm(looks, axis=-1)
+    peaks = tuple(np.transpose(ndi.maximum_position(strength, labels, range(1, count + 1))))
+    is_other = ~ndi.binary_dilation(found, EIGHT, MOVING_SIDE // 2)
+    is_other &= strength > (1 - LOOK_TOLERANCE) * strength[peaks].min()
+    others = KDTree(looks[is_other][:: np.count_nonzero(is_other) // NOISE_PIXELS + 1])
+    distances, _ = others.query(looks[peaks], [LOOKALIKES])
+    is_specimen = distances[:, 0] < LOOK_TOLERANCE * strength[peaks]
+    is_specimen &= np.bincount(labels.ravel())[1:] < LARGEST_MOVER
+    if is_specimen.sum() < max(LEAST_MOVERS, count / 2):
+        return found
+    return np.asarray(np.append(False, ~is_specimen)[labels])
+
+
 def _in_first_alone(frames: Array, missing: Array, threshold: float) -> Array:
     """Flag what is in the first of three frames, and in neither of the others."""
     is_torn = _blank_alone(frames)
@@ -288,7 +340,7 @@ def _in_first_alone(frames: Array, missing: Array, threshold: float) -> Array:
     aligned, is_unjudged = _side_by_side(planes, gaps)
     sharp = _outliers(aligned, least_noise, threshold)
     faint = _faint_outliers(aligned, sharp, least_noise, threshold)
-    found = _continued(sharp | faint, is_unjudged)
+    found = _continued(_without_moving_things(sharp | faint, aligned), is_unjudged)
     return np.asarray(ndi.binary_fill_holes(found | is_torn[0]))
 
 

@@ -260,7 +260,7 @@ def test_a_header_is_checked_before_anything_is_inflated(fields, message, monkey
 @pytest.mark.parametrize(("name", "group"), [("out.mrc.gz", 1), ("out.mrcs", 0)])
 def test_a_new_file_has_the_pixel_size_and_the_note(wrap, name, group):
     metadata = io.Metadata("ZYX", {"X": 0.001, "Y": 0.002, "Z": 0.0035})
-    assert export(name, wrap(noise(3)), metadata) == {"axes", "micrometres"}
+    assert export(name, wrap(noise(3)), metadata) == ({"axes", "micrometres"} if group else set())
     assert mrcfile.validate(name)
     with mrcfile.open(name) as file:
         assert_array_equal(file.data, noise(3), strict=True)
@@ -273,7 +273,7 @@ def test_a_new_file_has_the_pixel_size_and_the_note(wrap, name, group):
     ("axes", "before", "sized", "held"),
     [
         ("TZYX", (2, 3), "XYZ", {"axes", "micrometres"}),
-        ("TYX", (2,), "XY", {"micrometres"}),
+        ("TYX", (2,), "XY", {"axes", "micrometres"}),
         ("CZYX", (2, 3), "XYZ", {"micrometres"}),
         ("ZYX", (1,), "XYZ", {"axes"}),
     ],
@@ -306,3 +306,25 @@ def test_a_missing_library_names_its_extra(command, monkeypatch, files):
     np.save("in.npy", noise())
     monkeypatch.setitem(sys.modules, "mrcfile", None)
     command(f"run {files}", fails="napari-inpaint[mrc]")
+
+
+@pytest.mark.parametrize(("flags", "version"), [(0, 0), (4, 20141)])
+def test_the_standard_is_claimed_only_where_imod_keeps_the_origin(flags, version):
+    write_mrc("in.mrc", noise(2), nversion=0, origin=(10, -20, 30))
+    patch("in.mrc", 152, "<2i", IMOD_STAMP, flags)
+    rewrite("in.mrc", "out.mrc")
+    assert header_of("out.mrc").nversion == version
+
+
+def test_imods_packed_four_bit_values_are_refused():
+    write_mrc("in.mrc", noise(2, dtype="i1"))
+    patch("in.mrc", 152, "<2i", IMOD_STAMP, 16)
+    with pytest.raises(InpaintError, match="4-bit"):
+        read("in.mrc")
+
+
+@pytest.mark.parametrize(("depth", "axes"), [(1, "TYX"), (5, "ZYX")])
+def test_space_group_0_is_a_stack_of_images_unless_its_cell_is_deep(command, depth, axes):
+    write_mrc("in.mrc", noise(5), ispg=0, mz=depth)
+    assert read("in.mrc").metadata.axes == axes
+    command("run in.mrc mask.png -o out.mrc --along Z")

@@ -11,7 +11,7 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 from skimage import measure
 
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.io.regions import read_regions
+from napari_inpaint.io.regions import Grid, draw, open_drawing
 
 SIZE = (40, 50)
 ROWS, COLUMNS = np.indices(SIZE)
@@ -20,8 +20,12 @@ X, Y = COLUMNS + 0.5, ROWS + 0.5
 STAR = np.array([[-4.3, 3.1], [44.6, 8.2], [9.9, 43.7], [23.4, 1.6], [55.2, 30.3]])
 
 
+def drawn(path, axes, shape, channel_axis, label=0):
+    return draw(path, open_drawing(path), Grid(axes, shape, channel_axis), [label] if label else [])
+
+
 def read(path, axes="YX", shape=SIZE, channel_axis=None, label=0):
-    return np.asarray(read_regions(Path(path), axes, shape, channel_axis, label))
+    return np.asarray(drawn(Path(path), axes, shape, channel_axis, label))
 
 
 def refusal(path, *arguments, **options):

@@ -125,3 +125,14 @@ def test_a_shape_in_a_stack_marks_its_own_plane():
     counts = layer_mask(layer, Image(STACK)).sum((1, 2))
     assert np.flatnonzero(counts).tolist() == [4]
     assert counts[4] >= 36
+
+
+def test_layers_and_sliders_in_different_units(viewer, panel, user):
+    viewer.add_image(STACK, name="stack", scale=(2, 200, 200), units=("um", "nm", "nm"))
+    viewer.add_labels(BALL.astype("u1"), scale=(2000, 0.2, 0.2), units=("nm", "um", "um"))
+    viewer.dims.set_current_step(0, 7)
+    panel.fill.scope.setCurrentText("this plane")
+    user.inpaint()
+    changed = np.asarray(viewer.layers["stack inpainted"].data) != STACK
+    assert np.flatnonzero(changed.any((1, 2))).tolist() == [7]
+    assert not (changed & ~BALL).any()

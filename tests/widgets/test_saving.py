@@ -182,7 +182,7 @@ def test_a_loss_is_told_in_the_panel(viewer, user):
     viewer.add_labels(HOLE.astype("u1"))
     user.inpaint()
     user.save("out.jpg")
-    assert "out.jpg is in a lossy format" in user.status
+    assert "JPEG is a lossy format" in user.status
 
 
 def test_a_scaled_fits_file_keeps_its_header(viewer, user):
@@ -246,3 +246,10 @@ def test_saved_settings_and_the_copied_call_reproduce_the_pixels(viewer, panel, 
         user.choose("Load settings", file)
         assert user.status == f"Loaded {file}."
     assert fill.asked().saved() == saved
+
+
+def test_a_layer_that_was_never_repaired_is_saved_with_no_record(viewer, tmp_path):
+    (tmp_path / "own").mkdir()
+    assert viewer.add_image(np.eye(5)).save(tmp_path / "own/x.npy") == [str(tmp_path / "own/x.npy")]
+    assert [path.name for path in (tmp_path / "own").iterdir()] == ["x.npy"]
+    assert np.array_equal(np.load(tmp_path / "own/x.npy"), np.eye(5))

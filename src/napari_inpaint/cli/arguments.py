@@ -1,5 +1,6 @@
 """The flags that `run` and `compare` share."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from collections import defaultdict
 from dataclasses import replace
@@ -9,6 +10,7 @@ from napari_inpaint.engine.checking.kinds import KINDS
 from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Recipe
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.masks import ANY, EACH
+from napari_inpaint.io.orientation import STORED, UPRIGHT
 from napari_inpaint.io.settings import SavedSettings, load_settings
 from napari_inpaint.masks import FINDERS
 from napari_inpaint.methods import METHODS
@@ -18,8 +20,19 @@ OPTION = "option:"
 """Sets a method's options apart from the other arguments, once they are parsed."""
 
 
+MASK_FLAGS = (
+    *("label", "bits", "mask_series", "invert_mask"),
+    *("mask_orientation", "mask_unit", "enlarge_mask"),
+)
+
+
 def _number(word: str) -> float:
     return int(word) if word.lstrip("-").isdigit() else float(word)
+
+
+def whole_numbers(words: str) -> list[int]:
+    """Read numbers with commas between them. argparse shows this name if it cannot."""
+    return [int(word, 16 if word.lower().startswith("0x") else 10) for word in words.split(",")]
 
 
 def add_inputs(parser: ArgumentParser) -> None:
@@ -46,15 +59,41 @@ def add_inputs(parser: ArgumentParser) -> None:
         metavar="N|all",
         help="which image of the file, by its number or name: a series, a FITS unit, a scene",
     )
-    add("--label", type=int, metavar="N", help="fill only this label of the mask, or its Nth ROI")
+    add(
+        "--label",
+        type=whole_numbers,
+        action="extend",
+        metavar="N,N",
+        help="fill only these labels of the mask, or the ROIs with these numbers",
+    )
+    add(
+        "--bits",
+        type=whole_numbers,
+        action="extend",
+        metavar="N,N",
+        help="fill where the mask has any of these flags, by their values: 4,16 or 20 or 0x14",
+    )
     add("--mask-series", metavar="N", help="which image of MASK's file, by its number or name")
     add("--invert-mask", action="store_true", help="fill where the mask is zero")
     add(
         "--mask-channels",
         choices=(EACH, ANY),
-        help="whether each channel of the mask marks the image's own, or any marks the whole "
-        "pixel (default: any for a colour picture, else each)",
+        help="whether each channel of the mask or of a finder marks the image's own, or any marks "
+        "the whole pixel (default: any for a colour picture, else each)",
     )
+    add(
+        "--mask-orientation",
+        choices=(STORED, UPRIGHT),
+        help="how a FITS, MRC or JPEG image was shown when the mask was drawn: with its first "
+        "stored row on top, or the right way up (default: as the mask's program shows it)",
+    )
+    add("--mask-unit", metavar="UNIT", help="of X and Y in ImageJ's Results: px, um, nm and so on")
+    add(
+        "--enlarge-mask",
+        action="store_true",
+        help="take a mask that was drawn on a smaller copy (default: if the image has a pyramid)",
+    )
+    add("--enclosed", action="store_true", help="fill only the holes that do not touch the border")
     add("--grow", type=int, metavar="PX", help="widen the mask, to catch halos")
     add("--source", type=Path, metavar="FILE", help="a mask of where texture may be learnt from")
     add(
@@ -120,10 +159,21 @@ def chosen_settings(arguments: Namespace) -> SavedSettings:
     }
     names = ("method", "grow", "seed", "device", "label", *DATA_SETTINGS)
     given = {name: flags[name] for name in names if name in flags and name != "along"}
+    if "label" in given:
+        labels = sorted(set(given["label"]))
+        given["label"] = labels[0] if len(labels) == 1 else labels
     settings = replace(
         settings, options={**(settings.options if same_method else {}), **options}, **given
     )
     Recipe.of(replace(settings, axes=None, channel_axis=None, spacing=None, along=None), (2, 2))
     if arguments.mask is None and not arguments.find:
         raise InpaintError("Give a MASK, or --find NAME.")
+    if arguments.bits and settings.labels:
+        raise InpaintError("A mask holds labels or bit flags: give --label or --bits, not both.")
+    if not all(0 < flag < 1 << 64 for flag in arguments.bits or ()):
+        raise InpaintError("--bits takes the flags' values: 1 for bit 0, 2 for bit 1, 4 for bit 2.")
+    if arguments.mask is None and arguments.source is None:
+        unused = [name for name in MASK_FLAGS if getattr(arguments, name)]
+        for flag in (f"--{name.replace('_', '-')}" for name in unused):
+            warnings.warn(f"{flag} has no effect without a MASK.", stacklevel=1)
     return settings

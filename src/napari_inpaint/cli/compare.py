@@ -32,7 +32,7 @@ def _compare(arguments: Namespace) -> int:
     if others:
         raise InpaintError("Methods are compared on one image: give --series a number.")
     subject = Subject.of(contents, series, settings, arguments)
-    arrays = subject.image.pixels, subject.damage(arguments.mask), subject.learnable()
+    arrays = subject.pixels, subject.damage(arguments.mask), subject.learnable()
     with progress_bar() as show:
         rows = compare_with(*arrays, arguments.methods, subject.settings, show)
     for first, *rest in (COLUMNS, *map(cells, rows)):

@@ -34,7 +34,7 @@ def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
     parser.add_argument(
         "--sample", choices=[*SAMPLES, *STACKS], default="histology", help="the image to show"
     )
-    parser.set_defaults(command=_demo)
+    parser.set_defaults(command=open_sample)
 
 
 def _has_display() -> bool:
@@ -44,7 +44,8 @@ def _has_display() -> bool:
     return bool(named) or sys.platform in ("win32", "darwin")
 
 
-def _demo(arguments: Namespace) -> int:
+def open_sample(arguments: Namespace) -> int:
+    """Show a sample in napari, or with no display write a picture of it."""
     if _has_display():
         arguments.open_viewer(arguments.sample)
         return 0

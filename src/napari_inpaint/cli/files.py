@@ -4,22 +4,29 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from inspect import signature
+from operator import or_
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from napari_inpaint import io
+from napari_inpaint.engine.assembling.lazy import as_dask
+from napari_inpaint.engine.checking.kinds import AUTO, CLASSES
 from napari_inpaint.engine.checking.memory import check_mask_size
-from napari_inpaint.engine.checking.request import check_layout
+from napari_inpaint.engine.checking.request import Layout, check_layout
 from napari_inpaint.engine.sparse import SparseMask, is_lazy
 from napari_inpaint.errors import Hint, InpaintError
 from napari_inpaint.io.image_file import unnamed_axes
 from napari_inpaint.io.large import check_size
-from napari_inpaint.io.masks import MaskFile, Place, read_mask, warn_if_most
+from napari_inpaint.io.masks import ANY, EACH, MaskFile, Place, read_mask, simplified, warn_if_most
 from napari_inpaint.io.settings import SavedSettings
-from napari_inpaint.masks import FINDERS
+from napari_inpaint.masks import FINDERS, check_finder_size
 from napari_inpaint.missing import check_nodata, is_missing
+from napari_inpaint.repair.pixels import enclosed
 
 MOST_COLOURS = 4
 NAMED_AXES = "TZCSYXR"
@@ -37,13 +44,20 @@ def wanted_series(contents: io.Contents, choice: str | None) -> list[io.Series]:
     return chosen
 
 
-def _axis(word: str, axes: str, flag: str) -> int:
+def _axis(word: str, image: io.ImageFile, flag: str) -> int:
+    axes = image.metadata.axes
     if word.lstrip("-").isdigit():
         return int(word)
+    if word in image.dimensions:
+        return image.dimensions.index(word)
+    # An axis that the file names with a word may be called Q, or Z, if there is no other.
+    if word.upper() in ("Q", "Z") and image.dimensions and axes[1:] == "YX":
+        return 0
     if len(word) != 1 or axes.count(word.upper()) != 1:
+        names = f" ({', '.join(image.dimensions)})" if image.dimensions else ""
         raise InpaintError(
-            f"{flag} has {word!r}, but the file's axes are {axes}. "
-            "Give one of those letters, or an axis's number: the first is 0."
+            f"{flag} has {word!r}, but the file's axes are {axes}{names}. "
+            "Give one of those, or an axis's number: the first is 0."
         )
     return axes.index(word.upper())
 
@@ -78,29 +92,36 @@ def _with_channel_axis(image: io.ImageFile, channel: int | None) -> io.ImageFile
     return replace(image, metadata=metadata)
 
 
-def _filled_axes(words: Sequence[str], names: str) -> list[int]:
-    words = ",".join(words).split(",")
-    singles = [one for word in words for one in (word if word.isalpha() else [word])]
-    return [_axis(word, names, "--axes") for word in singles]
+def _filled_axes(words: Sequence[str], image: io.ImageFile) -> list[int]:
+    singles: list[str] = []
+    for word in ",".join(words).split(","):
+        singles += word if word.isalpha() and word not in image.dimensions else [word]
+    return [_axis(word, image, "--axes") for word in singles]
 
 
-def _along(settings: SavedSettings, word: str | None, names: str) -> int | None:
+def _along(settings: SavedSettings, word: str | None, image: io.ImageFile) -> int | None:
     """Return the stack's axis: by the flag, or by settings if the file has such an axis."""
     if word is not None:
-        return None if word.lower() == "none" else _axis(word, names, "--along")
+        return None if word.lower() == "none" else _axis(word, image, "--along")
     if settings.mask_along is None:
         return settings.along
-    others = [axis for axis in range(len(names)) if axis != settings.channel_axis]
+    others = [axis for axis in range(image.pixels.ndim) if axis != settings.channel_axis]
     axis = others[min(settings.mask_along, len(others) - 1)]
     return None if axis in (settings.axes or others[-2:]) else axis
 
 
 def _with_what_the_file_says(settings: SavedSettings, image: io.ImageFile) -> SavedSettings:
-    """Take the no-data value and the pixel's size from the file, unless they are given."""
+    """Take the no-data value, pixel size and kind of values from the file, unless given."""
     nodata = image.blank
+    if settings.nodata is None and nodata == 0 and image.dimensions:
+        warnings.warn(  # 0 is also Zarr's default
+            f"{image.path} has the fill value 0, which is taken for no-data, as xarray does: pass "
+            "--nodata nan if its zeros were measured.",
+            stacklevel=1,
+        )
     if settings.nodata is not None:
         zero, one = (float(value) for value in image.export(np.array([0, 1], image.pixels.dtype)))
-        is_scaled = (zero, one) != (0, 1) and np.isfinite(one - zero)
+        is_scaled = (zero, one) != (0, 1) and np.isfinite(one - zero + settings.nodata)
         nodata = (settings.nodata - zero) / (one - zero) if is_scaled else settings.nodata
         nodata = round(nodata) if is_scaled and image.pixels.dtype.kind != "f" else nodata
     sizes = image.metadata.micrometres
@@ -108,7 +129,8 @@ def _with_what_the_file_says(settings: SavedSettings, image: io.ImageFile) -> Sa
     axes = [axis for axis in settings.axes or () if axis in range(-len(letters), len(letters))]
     spacing = [sizes.get(letters[axis], 0) for axis in axes]
     own = spacing if spacing and all(spacing) else None
-    return replace(settings, nodata=nodata, spacing=settings.spacing or own)
+    values = CLASSES if image.is_labels and settings.values == AUTO else settings.values
+    return replace(settings, nodata=nodata, spacing=settings.spacing or own, values=values)
 
 
 @dataclass(frozen=True)
@@ -141,20 +163,22 @@ class Subject:
         axes = settings.axes
         if (word := arguments.channel_axis) is not None:
             is_none = word.lower() == "none"
-            channel = None if is_none else _axis(word, image.metadata.axes, "--channel-axis")
+            channel = None if is_none else _axis(word, image, "--channel-axis")
         elif settings.ndim != ndim and channel is None and len(arguments.axes or ()) != ndim:
             channel = _own_channel_axis(image)
+            if image.dimensions and channel == _along(SavedSettings(), arguments.along, image):
+                channel = None  # bands that serve as a stack
         channel = check_layout(tuple(shape), channel, None).channel_axis
         image = _with_channel_axis(image, channel)
         names = image.metadata.axes
         if arguments.axes:
-            axes = _filled_axes(arguments.axes, names)
+            axes = _filled_axes(arguments.axes, image)
         elif settings.mask_axes is not None:
             axes = [axis + (channel is not None and axis >= channel) for axis in settings.mask_axes]
         elif axes is None and set("YX") <= {n for a, n in enumerate(names) if a != channel}:
             axes = [names.index("Y"), names.index("X")]
         settings = replace(settings, channel_axis=channel, axes=axes)
-        settings = replace(settings, along=_along(settings, arguments.along, names))
+        settings = replace(settings, along=_along(settings, arguments.along, image))
         settings = _with_what_the_file_says(settings, image)
         place = Place(contents.series.index(series), len(contents.series), series.name)
         return cls(image, settings, arguments, place)
@@ -166,7 +190,7 @@ class Subject:
         settings = self.settings
         if settings.along is not None or self.arguments.along is not None:
             return
-        planes = check_layout(tuple(shape), settings.channel_axis, settings.axes).plane_axes
+        planes = self._layout.plane_axes
         if letters := [names[axis] for axis in planes if names[axis] in "TZ" and shape[axis] > 1]:
             warnings.warn(
                 f"Each plane is filled by itself. Pass --along {letters[0]} to recover what other "
@@ -175,34 +199,84 @@ class Subject:
                 stacklevel=1,
             )
 
-    def _measured(self) -> Any:
-        """Return the whole image for a finder, masked where it has no data."""
-        image = self.image
-        check_size(image.path, image.pixels.shape, image.pixels.dtype.itemsize)
-        stored = np.asarray(image.pixels)
-        return np.ma.MaskedArray(
-            image.export(stored), is_missing(stored, check_nodata(self.settings.nodata))
-        )
+    @cached_property
+    def pixels(self) -> Any:
+        """The stored values, as a masked array if the file lacks some."""
+        pixels = self.image.pixels
+        if self.image.missing is None:
+            return pixels
+        if not is_lazy(pixels):
+            return np.ma.MaskedArray(pixels, np.broadcast_to(self.image.missing(), pixels.shape))
+        lazy = as_dask(pixels)
+        missing = da.broadcast_to(self.image.missing(), lazy.shape).rechunk(lazy.chunks)
+        return da.ma.masked_array(lazy, missing)
 
-    def damage(self, mask_path: Path | None) -> SparseMask:
+    @cached_property
+    def _layout(self) -> Layout:
+        settings = self.settings
+        shape = tuple(self.image.pixels.shape)
+        return check_layout(shape, settings.channel_axis, settings.axes, settings.along)
+
+    @cached_property
+    def _measured(self) -> Any:
+        """The whole image for a finder, masked where it has no data."""
+        image = self.image
+        check_finder_size(image.pixels.shape)
+        advice = "finders read the whole image, so give a mask in their place"
+        check_size(image.path, image.pixels.shape, image.pixels.dtype.itemsize, advice)
+        stored = np.asarray(image.pixels)
+        missing = is_missing(stored, check_nodata(self.settings.nodata))
+        if image.missing is not None:
+            missing |= np.asarray(image.missing())
+        return np.ma.MaskedArray(image.export(stored), missing)
+
+    def _found(self, name: str) -> SparseMask:
+        """Return what a finder flags, with all of the image's axes."""
+        settings = self.settings
+        channel = settings.channel_axis
+        usual = ANY if self.image.metadata.colour else EACH
+        by_channel = (self.arguments.mask_channels or usual) == EACH
+        known = {"axes": self._layout.axes[-2:], "along": settings.along, "mosaic": settings.mosaic}
+        taken = {key: known[key] for key in signature(FINDERS[name]).parameters if key in known}
+        flagged = FINDERS[name](
+            self._measured, channel_axis=channel, by_channel=by_channel, **taken
+        )
+        found = SparseMask.scan(flagged, check=check_mask_size)
+        lacking = None if by_channel else channel
+        found = found.with_axes(self.image.pixels.ndim - (lacking is not None)).with_axis(lacking)
+        return simplified(found, channel)
+
+    def painted(self, path: Path, image: io.ImageFile, channel: int | None) -> SparseMask:
+        """Read a mask as the flags say, for this image or for one frame of it."""
+        arguments = self.arguments
+        mask = MaskFile(
+            path,
+            labels=self.settings.labels,
+            bits=reduce(or_, arguments.bits or (), 0),
+            channels=arguments.mask_channels,
+            inverted=arguments.invert_mask,
+            series=arguments.mask_series,
+            orientation=arguments.mask_orientation,
+            may_be_coarser=arguments.enlarge_mask,
+            unit=arguments.mask_unit,
+        )
+        marks = read_mask(mask, image, channel, self.place)
+        if not arguments.invert_mask and not arguments.enclosed:
+            warn_if_most(marks, path)
+        return marks
+
+    def damage(self, mask: Path | SparseMask | None) -> SparseMask:
         """Return the mask's pixels and those that the finders flag, as `inpaint` takes a mask."""
         image = self.image
-        arguments = self.arguments
         channel = self.settings.channel_axis
         shape = image.pixels.shape
-        marks = SparseMask.of([1] * len(shape), [])
-        if mask_path is not None:
-            flags = arguments.mask_channels, arguments.invert_mask, arguments.mask_series
-            mask = MaskFile(mask_path, self.settings.label, *flags)
-            marks = read_mask(mask, image, channel, self.place)
-            if not arguments.invert_mask:
-                warn_if_most(marks, mask_path)
+        marks = self.painted(mask, image, channel) if isinstance(mask, Path) else mask
+        marks = SparseMask.of([1] * len(shape), []) if marks is None else marks
+        for name in self.arguments.find:
+            marks |= self._found(name)
+        if self.arguments.enclosed:
+            marks = enclosed(marks, self._layout.axes)
         others = [axis for axis in range(len(shape)) if axis != channel]
-        for name in arguments.find:
-            stack = {"along": self.settings.along} if name == "transients" else {}
-            flagged = FINDERS[name](self._measured(), channel_axis=channel, **stack)
-            found = SparseMask.scan(flagged, check=check_mask_size)
-            marks |= found.with_axes(len(others)).with_axis(channel)
         plane = self.settings.plane
         if any(axis >= len(others) or n >= shape[others[axis]] for axis, n in plane.items()):
             raise InpaintError(f"{image.path} has no plane {plane}, which the settings name.")
@@ -214,12 +288,8 @@ class Subject:
         """Return the pixels that are not transparent, if any can be."""
         image = self.image
         channel = self.settings.channel_axis
-        pixels = image.pixels
+        pixels = as_dask(image.pixels) if is_lazy(image.pixels) else image.pixels
         axes = image.metadata.axes
-        if is_lazy(pixels):
-            from napari_inpaint.engine.assembling.lazy import as_dask
-
-            pixels = as_dask(pixels)
         if image.metadata.alpha is not None and channel == axes.find("S"):
             return np.take(pixels, image.metadata.alpha, channel) != 0
         if image.opaque is not None and (channel is not None or "S" not in axes):
@@ -232,6 +302,11 @@ class Subject:
         channel = self.settings.channel_axis
         if self.arguments.source is None:
             return present
-        source = MaskFile(self.arguments.source)
+        source = MaskFile(
+            self.arguments.source,
+            orientation=self.arguments.mask_orientation,
+            may_be_coarser=self.arguments.enlarge_mask,
+            unit=self.arguments.mask_unit,
+        )
         allowed = read_mask(source, self.image, channel, self.place).without_axis(channel)
         return allowed if present is None else present & np.asarray(allowed)

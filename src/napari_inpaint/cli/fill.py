@@ -1,36 +1,40 @@
-"""Fill one file, and write its outputs without harm to any other file."""
+"""Fill one file."""
 
-import glob
 import hashlib
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from napari_inpaint import io
-from napari_inpaint.atomic import recover, replacing
+from napari_inpaint.atomic import claimed
 from napari_inpaint.cli.files import Subject, wanted_series
+from napari_inpaint.cli.outputs import Output
 from napari_inpaint.engine.api import history_of
+from napari_inpaint.engine.assembling.lazy import as_dask
+from napari_inpaint.engine.assembling.record import History
 from napari_inpaint.engine.checking.memory import memory_limit, require_memory
 from napari_inpaint.engine.planning.plan import make_plan
 from napari_inpaint.engine.run import Runner
-from napari_inpaint.engine.sparse import is_lazy
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.engine.sparse import SparseMask, is_lazy
+from napari_inpaint.errors import Hint, InpaintError
 from napari_inpaint.io import saving
 from napari_inpaint.io.conversion import check_ending
-from napari_inpaint.io.guards import Inputs, check_name, folded
-from napari_inpaint.io.masks import MisfitError
-from napari_inpaint.io.records import RECORD_SUFFIX, read_record, record_path
-from napari_inpaint.io.settings import SavedSettings, write_json
-from napari_inpaint.methods import STAGE_KINDS, find_method, recovery
+from napari_inpaint.io.guards import Inputs
+from napari_inpaint.io.masks import MisfitError, is_regions
+from napari_inpaint.io.records import read_record, record_path
+from napari_inpaint.io.settings import SavedSettings
+from napari_inpaint.methods import find_method, recovery
+from napari_inpaint.missing import split_masked
 from napari_inpaint.progress import Callback, Progress
 
 FIRST_FLAGS = ("find", "axes", "channel_axis", "stages")
-LATER_FLAGS = ("series", "invert_mask", "mask_channels", "mask_series", "along")
+LATER_FLAGS = (
+    *("series", "invert_mask", "mask_channels", "mask_series", "along"),
+    *("bits", "mask_orientation", "mask_unit", "enlarge_mask", "enclosed"),
+)
 """These enter a fingerprint only when given, so that a batch resumes across an upgrade."""
 
 
@@ -54,10 +58,48 @@ def _stamp(path: Path) -> tuple[int, int]:
     return sum(one.st_size for one in statuses), sum(one.st_mtime_ns for one in statuses)
 
 
-def _record_or_nothing(output: Path) -> dict[str, Any]:
-    with suppress(InpaintError):  # a damaged record claims nothing
-        return read_record(output)
-    return {}
+def fingerprint_of(
+    files: Iterable[Path | None], settings: SavedSettings, arguments: Namespace
+) -> str:
+    """Return what changes when some images and masks do, or the source, or the settings."""
+    paths = list(filter(None, (*files, arguments.source)))
+    if absent := [path for path in paths if not path.exists()]:
+        raise InpaintError(f"{absent[0]} does not exist.")
+    given = vars(arguments)
+    flags = [given[name] for name in FIRST_FLAGS]
+    flags += [(name, given[name]) for name in LATER_FLAGS if given[name]]
+    flags += [settings.mask_axes] if settings.mask_axes else []
+    flags += [] if settings.mask_along is None else [settings.mask_along]
+    flags += settings.about_data.items()
+    return hashlib.sha256(repr((list(map(_stamp, paths)), flags, settings)).encode()).hexdigest()
+
+
+def changed_meanwhile(image: Path) -> InpaintError:
+    """Return the error for inputs that another program wrote to during a fill."""
+    return InpaintError(f"{image} or its mask changed while it was being filled: run this again.")
+
+
+def repair(
+    subject: Subject,
+    series: io.Series,
+    mask: SparseMask,
+    earlier: History | None,
+    progress: Callback,
+) -> saving.Repaired:
+    """Fill one image."""
+    pixels = subject.pixels
+    is_sent = subject.arguments.scheduler and not is_lazy(pixels)
+    subject.suggest_along()
+    plan = make_plan(
+        as_dask(pixels) if is_sent else pixels, mask, subject.learnable(), subject.settings
+    )
+    runner = Runner(plan, progress, subject.arguments.stages)
+    result = runner.run(earlier)
+    filled, _ = split_masked(result.image)
+    filled = filled.compute(scheduler="threads") if is_sent else filled
+    return saving.Repaired(
+        series, subject.image, filled, runner.plan.marks, history_of(result), result.stages
+    )
 
 
 @dataclass(frozen=True)
@@ -71,98 +113,38 @@ class Task:
     arguments: Namespace
     batch_inputs: Inputs | None = None
 
-    @cached_property
-    def fingerprint(self) -> str:
-        """Changes when the inputs or the settings do."""
-        stamps = [_stamp(path) for path in (self.image, self.mask, self.arguments.source) if path]
-        given = vars(self.arguments)
-        flags = [given[name] for name in FIRST_FLAGS]
-        flags += [(name, given[name]) for name in LATER_FLAGS if given[name]]
-        flags += [self.settings.mask_axes] if self.settings.mask_axes else []
-        flags += [] if self.settings.mask_along is None else [self.settings.mask_along]
-        flags += self.settings.about_data.items()
-        return hashlib.sha256(repr((stamps, flags, self.settings)).encode()).hexdigest()
+    def _fingerprint(self) -> str:
+        return fingerprint_of((self.image, self.mask), self.settings, self.arguments)
 
-    @property
-    def is_done(self) -> bool:
-        """Whether an earlier run has written this very output."""
-        recover(self.output)
-        is_same = read_record(self.output).get("fingerprint") == self.fingerprint
-        return is_same and self.output.exists()
-
-    @cached_property
-    def _stage_paths(self) -> dict[str, Path]:
-        kinds = stage_kinds(self.settings, self.arguments)
-        return {name: saving.stage_path(self.output, name) for name in kinds}
-
-    def _owner_of(self, stage: Path) -> Path | None:
-        """Return the other output that a file is, or is a stage of."""
-        if stage != self.output and record_path(stage).exists():
-            return stage
-        stem = io.split_name(stage)[0].rpartition(".")[0]
-        for record in stage.parent.glob(f"{glob.escape(stem)}.*{RECORD_SUFFIX}") if stem else ():
-            other = record.with_name(record.name.removesuffix(RECORD_SUFFIX))
-            is_other = folded(other.name) != folded(self.output.name) and other.exists()
-            if is_other and stage.name in _record_or_nothing(other).get("stages", ()):
-                return other
-        return None
-
-    def _outdated_stages(self) -> Iterator[Path]:
-        """Yield the stages of the output that is being replaced, which describe it no longer."""
-        record = _record_or_nothing(self.output)
-        for path in sorted(saving.stage_path(self.output, name) for name in STAGE_KINDS):
-            with suppress(OSError):  # a name too long to exist
-                if not path.exists() or path in self._stage_paths.values() or self._owner_of(path):
-                    continue
-                if path.name in record.get("stages", ()):
-                    yield path
-                elif record and "stages" not in record:
-                    message = f"{path} may be a stage of the earlier {self.output.name}."
-                    warnings.warn(message, stacklevel=1)
-
-    def _claim(self, contents: io.Contents) -> list[Path]:
-        """Check that the outputs may be written, and return all that goes with the image."""
-        record = record_path(self.output)
-        stages = list(self._stage_paths.values())
-        for path in (self.output, record, *stages):
-            check_name(path)
+    def _output(self, fingerprint: str, other_files: Iterable[Path] = ()) -> Output:
         masks = [self.mask] if self.mask else []
-        own = Inputs([*inputs_of(self.image, self.arguments), *masks, *contents.other_files])
+        own = Inputs([*inputs_of(self.image, self.arguments), *masks, *other_files])
         guards = [own, self.batch_inputs] if self.batch_inputs else [own]
-        for path in (self.output, record, *stages):
-            for guard in guards:
-                guard.check(path)
-            if path.exists() and not self.arguments.overwrite:
-                raise InpaintError(f"{path} exists: pass --overwrite to replace it.")
-            if path.is_dir() and not io.zarr.is_node(path) and any(path.iterdir()):
-                raise InpaintError(f"{path} is a folder of other things: name another output.")
-        for path in (self.output, *stages):
-            if path.exists() and (owner := self._owner_of(path)) is not None:
-                raise InpaintError(
-                    f"{path} would replace a part of the output {owner.name}: name another output."
-                )
-        outdated = [path for path in self._outdated_stages() if all(path not in g for g in guards)]
-        return [record, *stages, *outdated]
+        kinds = stage_kinds(self.settings, self.arguments)
+        return Output(self.output, kinds, guards, self.arguments.overwrite, fingerprint)
+
+    def _mention_shared_mask(self, count: int) -> None:
+        """Say that several series get one mask. If it lies inside their store, it is one's own."""
+        mask = self.mask
+        if mask is None or count < 2:
+            return
+        is_one = is_regions(mask) or self.arguments.mask_series is not None
+        if is_one or len(io.open_file(mask).series) == 1:
+            is_inside = self.image.is_dir() and mask.resolve().is_relative_to(self.image.resolve())
+            warnings.warn(
+                f"Each of the {count:,} series gets the same mask, {mask}: pass --series N if it "
+                "is meant for one.",
+                UserWarning if is_inside else Hint,
+                stacklevel=1,
+            )
 
     def _repair(
         self, contents: io.Contents, series: io.Series, count: int, progress: Callback
     ) -> saving.Repaired:
         subject = Subject.of(contents, series, self.settings, self.arguments)
-        image = subject.image
         mask = subject.damage(self.mask)
-        saving.check_output(contents, image, count, self.output)
-        earlier = saving.earlier_history(contents, series)
-        pixels = image.pixels
-        is_sent = self.arguments.scheduler and not is_lazy(pixels)
-        if is_sent:
-            from napari_inpaint.engine.assembling.lazy import as_dask
-
-            pixels = as_dask(pixels)
-        subject.suggest_along()
-        plan = make_plan(pixels, mask, subject.learnable(), subject.settings)
-        result = Runner(plan, progress, self.arguments.stages).run(earlier)
-        filled = result.image.compute(scheduler="threads") if is_sent else result.image
-        return saving.Repaired(series, image, filled, plan.marks, history_of(result), result.stages)
+        saving.check_output(contents, subject.image, count, self.output)
+        return repair(subject, series, mask, saving.earlier_history(contents, series), progress)
 
     def _repair_all(self, contents: io.Contents, progress: Callback) -> list[saving.Repaired]:
         chosen = wanted_series(contents, self.arguments.series)
@@ -184,31 +166,30 @@ class Task:
             repaired.append(one)
             held += 0 if is_lazy(one.pixels) else 2 * one.pixels.nbytes
             require_memory(held, memory_limit(), f"Filling all series of {self.image} at once")
+        self._mention_shared_mask(len(repaired))
         return repaired
 
-    def fill(self, progress: Callback) -> int:
-        """Write the outputs, and return the number of pixels filled."""
-        import dask
+    def fill(self, progress: Callback, wait: bool = False) -> int | None:
+        """Write the outputs, and return the number of pixels filled, or None if a batch had them.
 
+        If another run is writing them, `wait` for it or raise `BusyError`.
+        """
         check_ending(self.output)
-        contents = io.open_file(self.image, self.arguments.series)
-        if recover(self.output) and self.is_done:
-            return int(read_record(self.output)["pixels_filled"])
-        companions = self._claim(contents)
-        fingerprint = self.fingerprint
-        repaired = self._repair_all(contents, progress)
-        progress(Progress(1, "writing"))
-        kinds = stage_kinds(self.settings, self.arguments)
-        written = []
-        # This machine writes, even when a cluster filled the holes.
-        with dask.config.set(scheduler="threads"), replacing(self.output, companions) as target:
-            record = saving.write_images(contents, repaired, self.output, target)
-            for name, path in self._stage_paths.items():
-                if any(name in one.stages for one in repaired):
-                    is_level = kinds[name] == "image"
-                    saving.write_stage(repaired, name, is_level, target.with_name(path.name))
-                    written.append(path.name)
-            write_json(
-                record_path(target), record | {"stages": written, "fingerprint": fingerprint}
-            )
+        fingerprint = self._fingerprint()
+        output = self._output(fingerprint)
+        output.check_names()
+        with claimed(self.output, wait) as claim:
+            if self.batch_inputs and not self.arguments.overwrite and output.is_done:
+                return None
+            if claim.was_finished and output.is_done:
+                return int(read_record(self.output)["pixels_filled"])
+            contents = io.open_file(self.image, self.arguments.series)
+            output = self._output(fingerprint, contents.other_files)
+            output.check_names()
+            output.check_free()
+            repaired = self._repair_all(contents, progress)
+            if self._fingerprint() != fingerprint:  # a copy would mix two versions of the file
+                raise changed_meanwhile(self.image)
+            progress(Progress(1, "writing"))
+            output.write(claim, contents, repaired)
         return sum(one.history.record["pixels_filled"] for one in repaired)

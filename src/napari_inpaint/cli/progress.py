@@ -1,7 +1,9 @@
 """A progress bar on standard error, when that is a terminal."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
@@ -21,3 +23,19 @@ def progress_bar() -> Iterator[Callable[[Progress], None]]:
             bar.update(min(event.fraction, 1 - 1e-9) - bar.n)
 
         yield show
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Drop repeats. Python's own memory of them is wiped whenever a library changes a filter."""
+    show = warnings.showwarning
+    seen = set()
+
+    def show_new(message: object, *details: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            show(message, *details, **more)  # type: ignore[arg-type]
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_new
+        yield

@@ -6,17 +6,29 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
+from napari_inpaint import io
 from napari_inpaint.cli import arguments as shared
-from napari_inpaint.cli.batch import fill_folder, is_folder, mask_for, masks_in, output_for
+from napari_inpaint.cli.batch import (
+    fill_folder,
+    images_in,
+    is_folder,
+    mask_for,
+    masks_in,
+    output_for,
+)
 from napari_inpaint.cli.fill import Task
+from napari_inpaint.cli.movie import fill_movie, is_movie
 from napari_inpaint.cli.progress import progress_bar
 from napari_inpaint.errors import InpaintError, one_line
 from napari_inpaint.io.formats import require
+from napari_inpaint.io.guards import identity
+from napari_inpaint.io.settings import SavedSettings
 from napari_inpaint.methods import METHODS, find_method
 
 DESCRIPTION = """Fill an image, or a folder of them. For a folder, MASK is one file for all, or a
 folder with a mask named as each image (frame1.png or frame1_mask.png for frame1.tif). A batch
-goes on past a bad file, and running it again does only what is left."""
+goes on past a bad file, and running it again does only what is left. With --along T, the
+images of a folder are the frames of one movie."""
 CONNECTION_SECONDS = 10
 """How long a cluster's scheduler is waited for."""
 
@@ -70,6 +82,25 @@ def _cluster(address: str | None) -> AbstractContextManager[object]:
     return client
 
 
+def _run_on_folder(arguments: Namespace, settings: SavedSettings) -> int:
+    folder = arguments.image
+    output = arguments.output
+    is_file = io.is_image(output)
+    if (output.is_file() and not is_file) or identity(output) == identity(folder):
+        raise InpaintError(f"{folder} is a folder, so the output must be another folder.")
+    if arguments.mask is not None and not arguments.mask.exists():
+        raise InpaintError(f"{arguments.mask} does not exist.")
+    images = images_in(folder, arguments)
+    if is_movie(images, arguments):
+        return fill_movie(images, arguments, settings)
+    if is_file:
+        raise InpaintError(
+            f"{folder} is a folder, so the output must be another folder. To fill its images as "
+            "the frames of one movie, pass --along T."
+        )
+    return fill_folder(images, arguments, settings)
+
+
 def _run(arguments: Namespace) -> int:
     settings = shared.chosen_settings(arguments)
     image = arguments.image
@@ -79,7 +110,7 @@ def _run(arguments: Namespace) -> int:
         warnings.warn("--format is for folders: a file's own ending counts.", stacklevel=1)
     with _cluster(arguments.scheduler):
         if is_folder(image):
-            return fill_folder(arguments, settings)
+            return _run_on_folder(arguments, settings)
         output = output_for(image, arguments) if is_folder(arguments.output) else arguments.output
         mask = mask_for(image, arguments.mask, masks_in(arguments.mask))
         task = Task(image, mask, output, settings, arguments)

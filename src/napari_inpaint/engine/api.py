@@ -9,7 +9,7 @@ from napari_inpaint.engine.assembling.record import History
 from napari_inpaint.engine.assembling.result import Result
 from napari_inpaint.engine.checking.recipe import Settings
 from napari_inpaint.engine.planning.plan import make_plan
-from napari_inpaint.engine.run import Runner, remasked
+from napari_inpaint.engine.run import Runner
 from napari_inpaint.engine.sparse import is_lazy
 from napari_inpaint.progress import Callback
 
@@ -125,14 +125,14 @@ def inpaint(
     pixels = image.image if isinstance(image, Result) else image
     plan = make_plan(pixels, mask, source, settings)
     runner = Runner(plan, progress, wants_stages=False)
-    if is_lazy(plan.image):
+    if is_lazy(plan.image) and plan.missing is None:  # a masked one is read for its mask anyway
         from napari_inpaint.engine.assembling.lazy import lazy_fill
 
         filled = lazy_fill(plan)
     else:
         filled = runner.composite(runner.fill())
     runner.report(1.0, "done")
-    return remasked(filled, plan)
+    return runner.remasked(filled)
 
 
 def inpaint_stages(

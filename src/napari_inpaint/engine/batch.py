@@ -11,7 +11,7 @@ from napari_inpaint.engine.checking.kinds import CLASSES, CONTINUOUS
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
 from napari_inpaint.engine.filling.filled import FilledHole, stage_dtype
 from napari_inpaint.engine.filling.placement import CPU, device_for, fall_back, known_case
-from napari_inpaint.engine.filling.possible import possible_values
+from napari_inpaint.engine.filling.possible import near_the_evidence, possible_values
 from napari_inpaint.engine.planning.plan import make_plan
 from napari_inpaint.engine.reading.crops import Crop, gather, normalise
 from napari_inpaint.engine.reading.evidence import evidence_of
@@ -142,6 +142,7 @@ class Batch:
                 f"{fill.method} found no finite fill for the hole at "
                 f"{tuple(crop.job.hole.start.tolist())}: try the method smooth."
             )
+        inside = near_the_evidence(crop, inside, self.witnesses[number] if self.witnesses else [])
         values, notes = possible_values(
             crop, inside, expected, fill.noise, self.recipe.seed, self.recipe.nodata
         )

@@ -4,6 +4,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from napari_inpaint.engine.assembling.record import History, make_record
 from napari_inpaint.engine.assembling.result import Result
 from napari_inpaint.engine.assembling.stages import HoleValues, StageArray
 from napari_inpaint.engine.checking.request import Plane
+from napari_inpaint.engine.filling import blanks
 from napari_inpaint.engine.filling.filled import FilledHole, stage_dtype
 from napari_inpaint.engine.planning.job import Job, JobKey
 from napari_inpaint.engine.planning.plan import Plan
@@ -44,18 +46,6 @@ def as_array(mask: SparseMask, shape: tuple[int, ...], lazy: bool) -> Any:
     return np.asarray(mask) if mask.shape == shape else np.broadcast_to(np.asarray(mask), shape)
 
 
-def remasked(filled: Any, plan: Plan) -> Any:
-    """Give a masked array's result its mask again, but for the pixels that were filled."""
-    if plan.missing is None:
-        return filled
-    missing = plan.missing & ~as_array(plan.marks, plan.recipe.layout.shape, is_lazy(filled))
-    if not is_lazy(filled):
-        return np.ma.MaskedArray(filled, missing, fill_value=plan.fill_value)
-    import dask.array as da
-
-    return da.ma.masked_array(filled, missing)
-
-
 class Runner:
     """One run of a plan."""
 
@@ -64,7 +54,9 @@ class Runner:
             raise InpaintError(f"progress must be a function or None, not {progress!r}.")
         from napari_inpaint.ops.devices import choose_device  # torch takes seconds to load
 
-        self._plan = plan
+        self.plan = plan
+        """Once it is filled, its mask lacks the holes that had nothing to learn from."""
+        self._filled_values = plan.marks
         self._progress = progress
         self._wants_stages = wants_stages
         self._layout = plan.recipe.layout
@@ -94,7 +86,7 @@ class Runner:
         self._kept[name][job.plane][id(job.hole)] = HoleValues(job.hole, values, job.channels)
 
     def _stage(self, name: str, outside: Any) -> StageArray:
-        dtype = stage_dtype(self._plan.image.dtype)
+        dtype = stage_dtype(self.plan.image.dtype)
         return StageArray(outside, self._layout, self._kept[name], dtype, self._kinds[name])
 
     def _fills_here(self) -> Iterator[list[FilledHole]]:
@@ -109,11 +101,11 @@ class Runner:
                     self._keep(step.stage, crop.job, values)
                 self._produced |= batch.produced
                 if step.stage in self._produced:
-                    data = self._stage(step.stage, self._plan.image)
+                    data = self._stage(step.stage, self.plan.image)
             done = self._pixels_done + step.fraction * pixels
             self.report(done / self._pixels, step.stage, data)
 
-        plan = self._plan
+        plan = self.plan
         earlier: dict[JobKey, FilledHole] = {}
         for jobs in plan.batches:
             raw_crops = [gather(plan.reader_of(job), job) for job in jobs]
@@ -132,14 +124,39 @@ class Runner:
         else:
             from napari_inpaint.engine.assembling.lazy import fills_on_cluster
 
-            batches = fills_on_cluster(self._plan, self._client)
+            batches = fills_on_cluster(self.plan, self._client)
         filled = []
         for batch in batches:
             filled += batch
             self._pixels_done += sum(one.job.hole.pixels for one in batch)
             if self._client is not None:
                 self.report(self._pixels_done / self._pixels, "filling on the cluster")
-        return filled
+        if any(one.unfilled for one in filled):
+            self._account_for_unfilled(filled)
+        return [one for one in filled if not one.is_unfilled]
+
+    def _account_for_unfilled(self, holes: list[FilledHole]) -> None:
+        if all(one.is_unfilled for one in holes):
+            raise blanks.nothing_to_learn(holes[0].job)
+        blanks.warn_of_unfilled(holes)
+        plan = self.plan
+        self._filled_values = plan.marks - blanks.unfilled_values(holes, self._layout)
+        is_shared = len(plan.mask.shape) < len(self._layout.shape)
+        mask = self._filled_values.without_axis(self._layout.channel_axis if is_shared else None)
+        self.plan = replace(plan, mask=mask)
+
+    def remasked(self, filled: Any) -> Any:
+        """Give a masked array's result its mask again, but for the values that were filled."""
+        plan = self.plan
+        if plan.missing is None:
+            return filled
+        missing = plan.missing & ~as_array(self._filled_values, self._layout.shape, self._lazy)
+        if not self._lazy:
+            with np.errstate(over="ignore"):  # NumPy's default fill value is beyond float16
+                return np.ma.MaskedArray(filled, missing, fill_value=plan.fill_value)
+        import dask.array as da
+
+        return da.ma.masked_array(filled, missing)
 
     def composite(self, filled: list[FilledHole]) -> Any:
         """Return a copy of the image with the fills in it. For a lazy image, it is lazy too."""
@@ -148,8 +165,8 @@ class Runner:
 
             for one in filled:
                 self._keep(COMPOSITE, one.job, one.values)
-            return overlay(self._plan.image, self._layout, self._kept[COMPOSITE])
-        image = self._plan.image.copy(order="K")
+            return overlay(self.plan.image, self._layout, self._kept[COMPOSITE])
+        image = self.plan.image.copy(order="K")
         for one in filled:
             one.paste(image, self._layout)
         return image
@@ -178,11 +195,11 @@ class Runner:
         """Fill, and account for it. `earlier` describes fills that the image already holds."""
         filled = self.fill()
         image = self.composite(filled)
-        plan = self._plan
+        plan = self.plan
         stages = self._stages(filled, image)
         history = make_record(plan, self.device, filled, earlier)
         mask = synthetic = as_array(plan.mask, plan.mask_shape, self._lazy)
         if earlier is not None:
             synthetic = as_array(history.synthetic, tuple(history.record["mask_shape"]), self._lazy)
         self.report(1.0, "done")
-        return Result(remasked(image, plan), mask, stages, history.record, synthetic, history.marks)
+        return Result(self.remasked(image), mask, stages, history.record, synthetic, history.marks)

@@ -13,6 +13,7 @@ from itertools import chain
 from napari_inpaint.engine.batch import Batch
 from napari_inpaint.engine.checking.kinds import CLASSES
 from napari_inpaint.engine.checking.recipe import Recipe
+from napari_inpaint.engine.filling import blanks
 from napari_inpaint.engine.filling.filled import FilledHole
 from napari_inpaint.engine.filling.guides import credited, guided
 from napari_inpaint.engine.filling.mosaic import Site, joined, sites_of
@@ -20,6 +21,7 @@ from napari_inpaint.engine.planning.job import Job, JobKey
 from napari_inpaint.engine.planning.planes import RawCrop
 from napari_inpaint.engine.reading.crops import normalise
 from napari_inpaint.engine.reading.witnesses import Witness
+from napari_inpaint.errors import InpaintError
 from napari_inpaint.mosaics import period_of
 from napari_inpaint.progress import Phase, Step, each
 
@@ -42,6 +44,30 @@ def _period(recipe: Recipe, job: Job, near: RawCrop, witnesses: list[Witness]) -
         return 1
     middle = tuple(length // 2 for length in near.known.shape[:-2])
     return period_of(near.values[0][middle], near.known[middle])
+
+
+def _has_evidence(job: Job, raw_crops: list[RawCrop], witnesses: list[Witness]) -> bool:
+    """Tell whether there is anything to learn from. A frame of NaN stays so unless masked."""
+    may_borrow = job.is_lost or raw_crops[0].known.any()
+    return bool(raw_crops[-1].usable.any() or (may_borrow and _glimpse(job, witnesses)))
+
+
+def _split(
+    recipe: Recipe, job: Job, raw_crops: list[RawCrop], witnesses: list[Witness]
+) -> tuple[list[Site], int]:
+    """Return a job's sites and their period. It has none if there is nothing to learn from."""
+    if not _has_evidence(job, raw_crops, witnesses):
+        return [], 1
+    period = _period(recipe, job, raw_crops[0], witnesses)
+    sites = sites_of(job, raw_crops, witnesses, period)
+    if all(site.raw_crops[-1].usable.any() or _glimpse(site.job, site.witnesses) for site in sites):
+        return sites, period
+    if recipe.mosaic is not None:
+        raise InpaintError(
+            f"A site of the mosaic has no pixel to learn from near the hole at "
+            f"{tuple(job.hole.start.tolist())}: shrink the mask, or set mosaic to 1."
+        )
+    return sites_of(job, raw_crops, witnesses, 1), 1  # the stripes were no mosaic that could help
 
 
 def _batches(recipe: Recipe, sites: Iterable[Site], wants_stages: bool) -> list[Batch]:
@@ -73,21 +99,23 @@ def fill_jobs(
             step = replace(step, values=None)
         on_step(batch, phase.place(step))
 
-    periods = []
-    sites = []
+    splits = []
     for job, own, seen in zip(jobs, raw_crops, guided(jobs, witnesses, earlier), strict=True):
-        period = _period(recipe, job, own[0], seen)
-        periods.append(period)
-        sites.append(sites_of(job, own, seen, period))
+        own, seen, blank = blanks.with_blanks_constant(job, own, seen)
+        splits.append((*_split(recipe, job, own, seen), blank))
 
     wants_stages |= jobs[0].turn > 0  # later turns follow the estimate and its uncertainty
     filled: dict[int, FilledHole] = {}
-    for batch, phase in each(_batches(recipe, chain.from_iterable(sites), wants_stages)):
+    all_sites = chain.from_iterable(sites for sites, _, _ in splits)
+    for batch, phase in each(_batches(recipe, all_sites, wants_stages)):
         for one in batch.fill(partial(pass_on, batch, phase)):
             filled[id(one.job)] = one
 
     holes = []
-    for job, own_sites, period in zip(jobs, sites, periods, strict=True):
-        fills = [filled[id(site.job)] for site in own_sites]
-        holes.append(credited(joined(job, own_sites, fills, period), earlier))
+    for job, (near, *_), (sites, period, blank) in zip(jobs, raw_crops, splits, strict=True):
+        if not sites:
+            holes.append(blanks.unfilled_hole(job, near))
+            continue
+        one = joined(job, sites, [filled[id(site.job)] for site in sites], period)
+        holes.append(blanks.with_blanks_restored(credited(one, earlier), near, blank))
     return holes

@@ -149,6 +149,13 @@ class SparseMask:
         shape = (*self.shape[:axis], *self.shape[axis + 1 :])
         return SparseMask.of(shape, [np.delete(self.points, axis, 0)])
 
+    @classmethod
+    def stacked(cls, masks: Mapping[int, "SparseMask"], length: int) -> "SparseMask":
+        """Put masks at their indices along a new first axis."""
+        shape = np.broadcast_shapes(*(mask.shape for mask in masks.values()))
+        parts = [np.insert(mask.broadcast(shape).points, 0, n, 0) for n, mask in masks.items()]
+        return cls.of((length, *shape), parts)
+
     def broadcast(self, shape: Sequence[int]) -> "SparseMask":
         """Repeat the pixels along axes of length 1, up to `shape`."""
         mask = self.with_axes(len(shape))
@@ -173,6 +180,11 @@ class SparseMask:
     def __or__(self, other: "SparseMask") -> "SparseMask":
         shape = np.broadcast_shapes(self.shape, other.shape)
         return SparseMask.of(shape, [mask.broadcast(shape).points for mask in (self, other)])
+
+    def __sub__(self, other: "SparseMask") -> "SparseMask":
+        shape = np.broadcast_shapes(self.shape, other.shape)
+        points = self.broadcast(shape).points
+        return SparseMask(shape, points[:, ~other.broadcast(shape).has(points)])
 
     def count_in(self, shape: Sequence[int]) -> int:
         """Return the number of pixels once broadcast to `shape`."""

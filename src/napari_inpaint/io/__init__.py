@@ -1,13 +1,13 @@
 """Image files and their metadata. docs/files.md says what each format keeps."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io import fits, instruments, jpeg, mrc, npy, photos, png, tiff, zarr
+from napari_inpaint.io.failures import reading
 from napari_inpaint.io.formats import Format
 from napari_inpaint.io.image_file import Contents, ImageFile, Metadata, Series
+from napari_inpaint.words import listed
 
 FORMATS: dict[str, Format] = {
     ending: declared
@@ -34,7 +34,6 @@ __all__ = [
     "zarr",
 ]
 ALL_SERIES = "all"
-MOST_LISTED = 8
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -62,18 +61,6 @@ def format_of(path: Path) -> Format:
     return FORMATS[ending_of(path)]
 
 
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn any decoder's failure into an error that names the file."""
-    try:
-        yield
-    except (InpaintError, MemoryError, PermissionError):
-        raise
-    except Exception as error:  # each decoder has its own types
-        reason = next(iter(str(error).splitlines()), type(error).__name__)
-        raise InpaintError(f"{path} is truncated, damaged or misnamed ({reason}).") from error
-
-
 def open_file(path: Path, choice: str | None = None) -> Contents:
     """List a file's images. Appended frames are one stack, unless one of them is the `choice`."""
     if not path.exists():
@@ -85,12 +72,6 @@ def open_file(path: Path, choice: str | None = None) -> Contents:
     if not contents.series:
         raise InpaintError(f"{path} has no image with two or more axes.")
     return contents
-
-
-def listed(series: list[Series]) -> str:
-    """Name some series, for a message."""
-    rest = len(series) - MOST_LISTED
-    return ", ".join(map(str, series[:MOST_LISTED])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def chosen_series(contents: Contents, choice: str | None) -> list[Series]:

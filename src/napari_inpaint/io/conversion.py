@@ -75,6 +75,19 @@ def convert(output: Path, target: Path, images: Sequence[Export]) -> tuple[list[
     return arranged, list(dict.fromkeys(lost))
 
 
+def warn_if_mirrored(original: Path, output: Path) -> None:
+    """Say when a conversion will look upside down beside its original."""
+    if not io.is_image(original):
+        return
+    formats = [io.format_of(original), io.format_of(output)]
+    if len(names := [one.name for one in formats if one.is_bottom_up]) == 1:
+        warnings.warn(
+            f"ImageJ shows the first row of {names[0]} at the bottom, so the output is upside down "
+            "beside the input there. Their arrays have the same orientation.",
+            stacklevel=1,
+        )
+
+
 def warn_of_losses(output: Path, lost: Sequence[str]) -> None:
     """Say what a conversion left behind."""
     if lost:

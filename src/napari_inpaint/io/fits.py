@@ -18,10 +18,13 @@ from napari_inpaint.io.formats import Export, Format, require
 from napari_inpaint.io.image_file import Contents, ImageFile, Metadata, Series, named_channels
 from napari_inpaint.io.large import check_size
 from napari_inpaint.io.lengths import in_micrometres, in_seconds
+from napari_inpaint.io.orientation import IMAGEJ, NAPARI, STORED, UPRIGHT, bottom_up
 
 PLAIN = (".fits", ".fit", ".fts")
 ENDINGS = (*PLAIN, *(plain + packing for plain in PLAIN for packing in (".gz", ".fz")), ".fz")
 AXIS_TYPES = {"X": "X", "Y": "Y", "Z": "Z", "T": "TIME", "C": "CHANNEL", "S": "RGB"}
+ORIENTATION = bottom_up({IMAGEJ: UPRIGHT, NAPARI: STORED})
+"""QuPath's way depends on which of its readers opens the file."""
 RECORD = 2880
 """In bytes. Every header and every array is padded to a multiple of it."""
 COPIED_BYTES = 4096 * RECORD
@@ -103,7 +106,8 @@ def _load(path: Path, number: int) -> ImageFile:
         pixels = np.array(units[number].data)
     has_blanks = blank is not None and bool((pixels == blank).any())
     export = partial(_physical, scale, zero, blank if has_blanks else None)
-    return ImageFile(path, pixels, _metadata(header, pixels.shape), export=export, blank=blank)
+    metadata = _metadata(header, pixels.shape)
+    return ImageFile(path, pixels, metadata, export=export, blank=blank, orientation=ORIENTATION)
 
 
 def _packed(pixels: Array, header: Any, **more: Any) -> Any:
@@ -220,4 +224,6 @@ def _write(path: Path, images: Sequence[Export]) -> set[str]:
     return {"axes", *(name for name, is_held in holds.items() if is_held)}
 
 
-FORMATS = (Format("FITS", ENDINGS, _open, _write, _arrange, holds_several=ENDINGS),)
+FORMATS = (
+    Format("FITS", ENDINGS, _open, _write, _arrange, holds_several=ENDINGS, is_bottom_up=True),
+)

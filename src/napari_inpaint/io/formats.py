@@ -116,6 +116,8 @@ class Format:
     """The endings of new files that can hold more than one image."""
     holds_floats: bool = True
     lossy: bool = False
+    is_bottom_up: bool = False
+    """Whether its own viewers show the first row at the bottom."""
 
 
 def require(module: str, extra: str) -> Any:

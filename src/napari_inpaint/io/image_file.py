@@ -8,6 +8,7 @@ from typing import Any
 
 from napari_inpaint.arrays import Array
 from napari_inpaint.io.edit import Edit
+from napari_inpaint.io.orientation import Orientation
 
 KNOWN_AXES = "TCZYXS"
 
@@ -61,8 +62,15 @@ class ImageFile:
     indices: Array | None = None
     """Of a palette image, whose `pixels` are its colours."""
     lossy: bool = False
-    orient: Callable[[Array], Array] | None = None
-    """Turns a mask the way that the pixels were turned upright."""
+    orientation: Orientation | None = None
+    """Given if programs differ in which way up they show it."""
+    author: str = ""
+    """The program that wrote it, where that matters to a mask's orientation."""
+    missing: Callable[[], Any] | None = None
+    """Gives the values that were not measured, where no one value marks them. It may broadcast."""
+    dimensions: tuple[str, ...] = ()
+    """The file's own names for the axes, if they are words."""
+    is_labels: bool = False
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from napari_inpaint.io.formats import Export, Format
 from napari_inpaint.io.identifiers import renewed, renewed_exif
 from napari_inpaint.io.image_file import Contents, ImageFile, Metadata
 from napari_inpaint.io.large import check_size
+from napari_inpaint.io.orientation import NAPARI, STORED, UPRIGHT, Orientation, Turn
 from napari_inpaint.io.single_picture import arrange_picture, held_roles
 
 ENDINGS = (".jpg", ".jpeg", ".jpe", ".jfif")
@@ -46,6 +47,14 @@ def _upright(orientation: int, pixels: Array) -> Array:
 def _as_stored(orientation: int, pixels: Array) -> Array:
     swap, flips = TURNS.get(orientation, (0, ()))
     return np.flip(pixels, flips).swapaxes(0, swap)
+
+
+def _ways(orientation: int) -> Orientation | None:
+    if orientation not in TURNS:
+        return None
+    swap, flips = TURNS[orientation]
+    turns = {STORED: Turn(bool(swap), flips), UPRIGHT: Turn()}
+    return Orientation("has an EXIF orientation that some programs ignore", turns, {NAPARI: STORED})
 
 
 def _picture(pixels: Array, cmyk: bool) -> Image.Image:
@@ -111,7 +120,7 @@ def _open(path: Path) -> Contents:
             icc_profile=image.info.get("icc_profile"),
             exif=exif.tobytes() if exif else None,
         )
-    opened = ImageFile(path, pixels, metadata, lossy=True, orient=partial(_upright, orientation))
+    opened = ImageFile(path, pixels, metadata, lossy=True, orientation=_ways(orientation))
     return Contents.of(opened, partial(_rewrite, path, orientation), ENDINGS)
 
 

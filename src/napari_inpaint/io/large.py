@@ -10,6 +10,7 @@ import numpy as np
 from napari_inpaint.arrays import Array, Slices
 from napari_inpaint.engine.checking.memory import VARIABLE, memory_limit
 from napari_inpaint.errors import InpaintError
+from napari_inpaint.io.failures import FileArray
 
 LAZY_BYTES = 256 << 20
 MOST_LAZY_VALUES = 10**12
@@ -22,13 +23,18 @@ def is_large(nbytes: int) -> bool:
     return nbytes > min(LAZY_BYTES, memory_limit() / 4)
 
 
-def check_size(path: Path, shape: Sequence[int], itemsize: int) -> None:
+def check_size(
+    path: Path,
+    shape: Sequence[int],
+    itemsize: int,
+    advice: str = "save it as tiled TIFF or OME-Zarr",
+) -> None:
     """Refuse to read too much at once, from the size that a file declares."""
     limit = memory_limit() / 4
     if prod(shape) * itemsize > limit:
         raise InpaintError(
             f"{path} declares {tuple(shape)} values to be read at once, over the limit of "
-            f"{limit / 1e9:.3g} GB: save it as tiled TIFF or OME-Zarr, or raise {VARIABLE}."
+            f"{limit / 1e9:.3g} GB: {advice}, or raise {VARIABLE}."
         )
 
 
@@ -44,17 +50,19 @@ def check_lazy_size(path: Path, shape: Sequence[int], chunks: Sequence[int] | No
         )
 
 
-def in_chunks(stored: Any, chunks: Any) -> Any:
-    """Wrap anything with a shape, a dtype and slicing as a dask array."""
+def in_chunks(path: Path, stored: Any, chunks: Any) -> Any:
+    """Wrap anything with a shape, a dtype and slicing that reads a file, as a dask array."""
     import dask.array as da
 
     meta = np.empty((0,) * len(stored.shape), stored.dtype)
-    return da.from_array(stored, chunks=chunks, name=False, meta=meta)
+    return da.from_array(FileArray(path, stored), chunks=chunks, name=False, meta=meta)
 
 
 def lazily(mapped: Any) -> Any:
     """Read a small memory-mapped array, and wrap a large one for reading in chunks."""
-    return in_chunks(Remapped(mapped), "16MiB") if is_large(mapped.nbytes) else np.array(mapped)
+    if not is_large(mapped.nbytes):
+        return np.array(mapped)
+    return in_chunks(Path(mapped.filename), Remapped(mapped), "16MiB")
 
 
 class Remapped:

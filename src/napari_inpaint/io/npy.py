@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
+from napari_inpaint.atomic import allocate
 from napari_inpaint.engine.sparse import is_lazy
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export, Format
@@ -38,6 +39,7 @@ def _write_array(path: Path, images: Sequence[Export]) -> set[str]:
     pixels = images[0].pixels
     if is_lazy(pixels):
         mapped = npy_format.open_memmap(path, "w+", pixels.dtype, pixels.shape)
+        allocate(path, path.stat().st_size)
         pixels.store(Remapped(mapped), lock=False, scheduler="threads")
     else:
         with path.open("wb") as file:

@@ -1,7 +1,6 @@
 """The record that is kept beside an image file. docs/files.md describes it."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -74,16 +73,11 @@ def history_in(entry: Entry, image: Path, shape: Sequence[int]) -> History:
         raise _damaged(image) from error
 
 
-def history_of_frames(entries: Mapping[int, Entry], image: Path, shape: Sequence[int]) -> History:
-    """Join the records of appended frames, each filled as a series, into that of their stack."""
-    marks = []
-    runs = []
-    for frame, entry in entries.items():
-        history = history_in(entry, image, shape[1:])
-        marks.append(history.marks.in_plane(shape, {0: frame}))
-        runs += history.runs
-    record = {**runs[-1], "earlier": runs[:-1]}
-    return History(record, reduce(SparseMask.__or__, marks), tuple(shape))
+def stacked_history(histories: Mapping[int, History], shape: Sequence[int]) -> History:
+    """Join the records of some frames, by their numbers, into that of their stack."""
+    marks = SparseMask.stacked({n: history.marks for n, history in histories.items()}, shape[0])
+    *earlier, last = (run for history in histories.values() for run in history.runs)
+    return History({**last, "earlier": earlier}, marks, tuple(shape))
 
 
 def entry_for(history: History, image: ImageFile, series: int, output: Mapping[str, Any]) -> Entry:

@@ -12,7 +12,7 @@ from napari_inpaint import io
 from napari_inpaint.engine.assembling.record import VERSION, History
 from napari_inpaint.engine.sparse import SparseMask, is_lazy
 from napari_inpaint.io import records
-from napari_inpaint.io.conversion import convert, warn_of_losses, writer_of
+from napari_inpaint.io.conversion import convert, warn_if_mirrored, warn_of_losses, writer_of
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export
 
@@ -81,8 +81,8 @@ def check_output(contents: io.Contents, image: io.ImageFile, count: int, output:
         stand_in = da.zeros(image.pixels.shape, dtype=dtype, chunks=-1)
         with warnings.catch_warnings(action="ignore"):  # writing gives them
             writer_of(output, count).arrange(output, Export.of(stand_in, image.metadata))
-    if io.format_of(output).lossy:
-        message = f"{output} is in a lossy format, so unmasked pixels change too."
+    if (declared := io.format_of(output)).lossy:  # with no file's name, a batch shows it once
+        message = f"{declared.name} is a lossy format, so unmasked pixels change too."
         warnings.warn(message, stacklevel=1)
 
 
@@ -99,6 +99,7 @@ def write_images(
     else:
         arranged, lost = convert(output, target, [one.exported() for one in repaired])
         warn_of_losses(output, lost)
+        warn_if_mirrored(repaired[0].original.path, output)
         places = list(range(len(repaired)))
         orders = [one.order for one in arranged]
         earlier = {}
@@ -118,7 +119,11 @@ def earlier_history(contents: io.Contents, series: io.Series) -> History | None:
     """Return the record of one image of a file, if that was itself repaired."""
     entries = records.read_entries(contents.path)
     if contents.parts and entries and tuple(next(iter(entries.values()))["shape"]) != series.shape:
-        return records.history_of_frames(entries, contents.path, series.shape)
+        frames = {  # they were appended one by one, and each was filled as a series
+            n: records.history_in(one, contents.path, series.shape[1:])
+            for n, one in entries.items()
+        }
+        return records.stacked_history(frames, series.shape)
     entry = entries.get(contents.series.index(series))
     return None if entry is None else records.history_in(entry, contents.path, series.shape)
 

@@ -20,7 +20,8 @@ SETTINGS_FORMAT = 1
 class SavedSettings(Settings):
     """A fill's settings, and how its mask was chosen."""
 
-    label: int = 0
+    label: int | Sequence[int] = 0
+    """The label to fill, or several, or 0 for all."""
     ndim: int | None = None
     """`axes`, `channel_axis` and `plane` hold for images with this many axes only."""
     plane: dict[int, int] = field(default_factory=dict)
@@ -29,6 +30,12 @@ class SavedSettings(Settings):
     """In place of `axes`, for wherever a file has its channels: the axes filled, without those."""
     mask_along: int | None = field(default=None, repr=False)
     """Likewise in place of `along`."""
+
+    @property
+    def labels(self) -> tuple[int, ...]:
+        """The labels to fill, or none for all."""
+        listed = tuple(self.label) if isinstance(self.label, Sequence) else (self.label,)
+        return () if 0 in listed else listed
 
 
 def read_json(path: Path, kind: str, known_format: int) -> dict[str, Any]:
@@ -80,8 +87,10 @@ def load_settings(path: Path) -> SavedSettings:
         plane = contents.get("plane", {}).items()
         contents["plane"] = {int(axis): check_count(index, "plane") for axis, index in plane}
         settings = SavedSettings(**contents)
-        for name in ("grow", "seed", "label"):
+        for name in ("grow", "seed"):
             check_count(getattr(settings, name), name)
+        for label in settings.label if isinstance(settings.label, list) else [settings.label]:
+            check_count(label, "label")
         if not isinstance(settings.mask_axes, list | None):
             raise InpaintError("mask_axes must be a list of axes.")
         for axis in settings.mask_axes or ():

@@ -7,7 +7,7 @@ from http.client import HTTPException
 from pathlib import Path
 from urllib.request import urlopen
 
-from napari_inpaint.atomic import replacing
+from napari_inpaint.atomic import claimed
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.progress import Step, Work
 
@@ -35,25 +35,33 @@ def local_weights(given: str) -> Path | None:
     return download_path() if download_path().is_file() else None
 
 
-def download() -> Work[Path]:
-    """Fetch the default weights."""
-    path = download_path()
+def _fetch(path: Path, checksum_prefix: str) -> Work[None]:
     digest = hashlib.sha256()
+    with urlopen(URL, timeout=30) as response, path.open("wb") as file:
+        size = int(response.headers.get("Content-Length") or MEGABYTES << 20)
+        while block := response.read(1 << 20):
+            file.write(block)
+            digest.update(block)
+            yield Step(min(file.tell() / size, 1))
+    if not digest.hexdigest().startswith(checksum_prefix):
+        raise OSError("the file arrived incomplete or changed")
+
+
+def download() -> Work[Path]:
+    """Fetch the default weights, or wait for another process that is fetching them."""
+    path = download_path()
     print(f"Downloading VGG-19 ({MEGABYTES} MB) from {URL} to {path}", file=sys.stderr)
     yield Step(0)
     try:
-        with urlopen(URL, timeout=30) as response, replacing(path) as partial:
-            size = int(response.headers.get("Content-Length") or MEGABYTES << 20)
-            with partial.open("wb") as file:
-                while block := response.read(1 << 20):
-                    file.write(block)
-                    digest.update(block)
-                    yield Step(min(file.tell() / size, 1))
-            if not digest.hexdigest().startswith(path.stem.rsplit("-", 1)[1]):
-                raise OSError("the file arrived incomplete or changed")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with claimed(path, wait=True) as claim:
+            if not path.is_file():
+                with claim.replacing() as partial:
+                    yield from _fetch(partial, path.stem.rsplit("-", 1)[1])
     except (OSError, HTTPException) as error:
+        reason = str(error).rstrip(".")
         raise InpaintError(
-            f"The VGG-19 weights ({MEGABYTES} MB) could not be downloaded from {URL} ({error}): "
+            f"The VGG-19 weights ({MEGABYTES} MB) could not be downloaded from {URL} ({reason}): "
             f"try again, or {ADVICE}."
         ) from error
     return path

@@ -20,6 +20,7 @@ from napari_inpaint.engine.planning.plan import Plan, make_plan
 from napari_inpaint.engine.planning.stacks import moved
 from napari_inpaint.engine.run import Runner
 from napari_inpaint.engine.sparse import SparseMask, group_by, is_lazy
+from napari_inpaint.errors import InpaintError
 from napari_inpaint.methods.recovery import merged_accounts
 from napari_inpaint.progress import Progress
 from napari_inpaint.repair.pixels import (
@@ -246,6 +247,11 @@ def run_order(original: Any, order: Order, others: Array, source: Any, report: R
     shape = plan.recipe.layout.shape
     runner = Runner(plan, _with_previews(report, plan, pixels), wants_stages=True)
     filled = runner.fill()
+    # A plane with nothing to learn from is left out.
+    pixels = pixels[among(pixels, union([_pixels_of(one.job, layout).ravel() for one in filled]))]
+    order = replace(order, marks=order.marks[among(order.marks, pixels)])
+    if not len(order.marks):
+        raise InpaintError("There is nothing to learn from: the marked planes are blank.")
     values, stages, jobs = _gathered(filled, pixels, layout, np.dtype(original.dtype))
 
     places = union([places_of(pixels, shape, layout.channel_axis)])

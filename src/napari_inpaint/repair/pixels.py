@@ -100,6 +100,15 @@ def components(pixels: Array, shape: Sequence[int], axes: Sequence[int]) -> Arra
     return np.asarray(connected_components(graph, directed=False)[1])
 
 
+def enclosed(mask: SparseMask, axes: Sequence[int]) -> SparseMask:
+    """Keep the holes that touch neither end of any of some axes."""
+    groups = components(strides_of(mask.shape) @ mask.points, mask.shape, axes)
+    ends = np.take(mask.shape, axes)[:, None] - 1
+    places = mask.points[list(axes)]
+    is_on_border = ((places == 0) | (places == ends)).any(0)
+    return SparseMask(mask.shape, mask.points[:, ~np.isin(groups, groups[is_on_border])])
+
+
 def corners_of(pixels: Array, groups: Array, shape: Sequence[int]) -> Array:
     """Return the first and last index of each numbered group, as (groups, 2, axes)."""
     order = np.argsort(groups, kind="stable")

@@ -29,7 +29,7 @@ def _is_alike(one: Any, other: Any) -> bool:
     if one.rgb or other.rgb or shapes[0] != shapes[1]:
         return False
     is_same_record = one.metadata.get(RECORD_KEY) == other.metadata.get(RECORD_KEY)
-    return is_same_record and np.allclose(to_world(one), to_world(other))
+    return is_same_record and np.allclose(to_world(one), to_world(other, one.units))
 
 
 def _continues(lower: Any, upper: Any) -> bool:

@@ -62,7 +62,8 @@ class Document:
         self.outputs = Outputs(self.images, self.sheets)
 
         self.world = to_world(first)
-        """Where its layers were last seen to lie."""
+        """Where its layers were last seen to lie, in `units`."""
+        self.units = first.units
         self.active = 0
         self.ticked = set(range(len(images))) if are_from_one(images) else {0}
         letters = axis_letters(first.axis_labels)

@@ -215,6 +215,10 @@ class FillStep(QWidget):
 
     def adopt(self, settings: SavedSettings) -> None:
         """Set the controls."""
+        if len(settings.labels) > 1:
+            raise InpaintError(
+                "These settings name several labels, and the panel fills one or all."
+            )
         self.method.setCurrentText(settings.method)
         declared = describe(METHODS[settings.method].options)
         given = {name: value for name, value in settings.options.items() if value is not None}
@@ -227,7 +231,7 @@ class FillStep(QWidget):
         self.nodata.setText("" if settings.nodata is None else str(settings.nodata))
         self.grow.setValue(settings.grow)
         self.seed.setValue(settings.seed)
-        self.label.setValue(settings.label)
+        self.label.setValue(max(settings.labels, default=0))
         is_volume = len(settings.mask_axes or settings.axes or ()) == 3
         planes = THIS_PLANE if settings.plane else EVERY_PLANE
         self.scope.setCurrentText(VOLUME if is_volume else planes)

@@ -16,13 +16,15 @@ def move_with(document: Document, leader: Any) -> None:
     """Give the other layers a change of pixel size or place, lest the mask mark other pixels."""
     old = document.world
     new = to_world(leader)
+    old_units = document.units
     document.world = new
+    document.units = leader.units
     masks = [mask.layer for mask in document.masks.values() if mask.is_confirmed]
     for layer in (*document.outputs.layers, *masks):
         if layer is leader:
             continue
         last = slice(leader.ndim - layer.ndim, None)
-        moved = new[last, last] @ np.linalg.solve(old[last, last], to_world(layer))
+        moved = new[last, last] @ np.linalg.solve(old[last, last], to_world(layer, old_units))
         layer.units = leader.units[last]
         if layer.ndim == leader.ndim and np.allclose(moved, new, rtol=1e-9, atol=0):
             for name, value in placement(leader).items():

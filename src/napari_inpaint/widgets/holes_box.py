@@ -114,11 +114,12 @@ class HolesBox(QWidget):
         centre = np.clip(inputs.slider_position(self._viewer, image), first, last).astype(float)
         centre[shown] = ((first + last) / 2)[shown]
         size = (last - first + 1)[shown]
-        point = [*dims.point[: dims.ndim - image.ndim], *image.data_to_world(centre)]
+        *own, _ = inputs.to_viewer(self._viewer, image) @ [*centre, 1]
+        point = [*dims.point[: dims.ndim - image.ndim], *own]
         dims.point = tuple(point)
         camera.center = [point[axis] for axis in dims.displayed]
         least = min(SMALLEST_VIEW / size.max(), CLOSEST_ZOOM)
-        pixel = inputs.pixel_size(image)
+        pixel = inputs.pixel_size(self._viewer, image)
         camera.zoom = float(np.clip(camera.zoom * pixel, least, LARGEST_VIEW / size.max())) / pixel
 
     def _on_drag(self, viewer: Any, event: Any) -> Iterator[None]:
@@ -140,8 +141,9 @@ class HolesBox(QWidget):
         document = self._selection.required
         image = document.image
         repair = document.repair
-        at = image.world_to_data(position)
-        reach = CLICK_SLACK / (inputs.camera_of(self._viewer).zoom * inputs.pixel_size(image))
+        at = inputs.position_in(self._viewer, image, position)
+        zoom = inputs.camera_of(self._viewer).zoom
+        reach = CLICK_SLACK / (zoom * inputs.pixel_size(self._viewer, image))
         shown = inputs.displayed_axes(self._viewer, image)
         point = {axis + document.is_split: at[axis] for axis in range(image.ndim)}
         slack = {a + document.is_split: 0.5 + reach * (a in shown) for a in range(image.ndim)}

@@ -1,5 +1,6 @@
 """Read a layer's pixels and its place in the world."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,33 @@ def placement(layer: Any, ndim: int | None = None) -> dict[str, Any]:
     return {**arrays, "affine": np.array(layer.affine.affine_matrix), **names}
 
 
-def to_world(layer: Any) -> Array:
-    """Return the homogeneous matrix from a layer's data to the world."""
-    origin, *units = (
+def _factors(own: Sequence[Any], units: Sequence[Any] | None) -> list[float]:
+    """Return the size of each unit in others. As in napari, unlike kinds leave all as they are."""
+    pairs = list(zip(own, (units or own)[-len(own) :], strict=True))
+    if any(old.dimensionality != new.dimensionality for old, new in pairs):
+        return [1.0] * len(own)
+    return [float((1 * old).m_as(new)) for old, new in pairs]
+
+
+def to_world(layer: Any, units: Sequence[Any] | None = None) -> Array:
+    """Return the homogeneous matrix from a layer's data to the world, in its units or others."""
+    origin, *steps = (
         np.array(layer.data_to_world(p)) for p in np.eye(layer.ndim + 1, layer.ndim, -1)
     )
     matrix = np.eye(layer.ndim + 1)
-    matrix[:-1, :-1] = (np.array(units) - origin).T
+    matrix[:-1, :-1] = (np.array(steps) - origin).T
     matrix[:-1, -1] = origin
-    return matrix
+    return np.diag([*_factors(layer.units, units), 1]) @ matrix
+
+
+def to_viewer(viewer: Any, layer: Any) -> Array:
+    """Return `to_world` in the units of the sliders and the camera, the smallest of any layer."""
+    return to_world(layer, viewer.layers.extent.units)
+
+
+def position_in(viewer: Any, layer: Any, point: Sequence[float]) -> Array:
+    """Return a point of the viewer in a layer's data."""
+    return np.linalg.solve(to_viewer(viewer, layer), [*point[-layer.ndim :], 1])[:-1]
 
 
 def displayed_axes(viewer: Any, image: Any) -> tuple[int, ...]:
@@ -60,12 +79,11 @@ def grid_of(viewer: Any) -> Any:
     return viewer.canvas.grid if hasattr(viewer, "scene") else viewer.grid
 
 
-def pixel_size(layer: Any) -> float:
-    """Return the width of a layer's pixel in the world."""
-    return float(np.linalg.norm(to_world(layer)[:-1, -2]))
+def pixel_size(viewer: Any, layer: Any) -> float:
+    """Return the width of a layer's pixel in the viewer's units."""
+    return float(np.linalg.norm(to_viewer(viewer, layer)[:-1, -2]))
 
 
 def slider_position(viewer: Any, layer: Any) -> list[int]:
     """Return the layer's index along each axis at the sliders."""
-    position: list[int] = np.rint(layer.world_to_data(viewer.dims.point)).astype(int).tolist()
-    return position
+    return [round(index) for index in position_in(viewer, layer, viewer.dims.point)]

@@ -32,7 +32,7 @@ def to_image(layer: Any, image: Any) -> Array:
             "press New for one that fits."
         )
     last = slice(image.ndim - layer.ndim, None)
-    return np.linalg.solve(to_world(image)[last, last], to_world(layer))
+    return np.linalg.solve(to_world(image)[last, last], to_world(layer, image.units))
 
 
 def is_aligned(layer: Any, image: Any) -> bool:

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_inpaint.arrays import Array
 from napari_inpaint.widgets.connections import Connections
-from napari_inpaint.widgets.inputs import camera_of, grid_of, to_world
+from napari_inpaint.widgets.inputs import camera_of, grid_of, position_in, to_viewer
 from napari_inpaint.widgets.napari_internals import canvas_of
 
 MARGIN = 6
@@ -64,9 +64,9 @@ class Rings(QWidget):
         shown = [axis - (viewer.dims.ndim - over.ndim) for axis in viewer.dims.displayed]
         if min(shown) < 0:
             return np.zeros((0, 2, 2))
-        at = np.array(over.world_to_data(viewer.dims.point))
+        at = position_in(viewer, over, viewer.dims.point)
         is_here = np.delete((self._firsts <= at) & (at < self._lasts), shown, 1).all(1)
-        matrix = to_world(over)
+        matrix = to_viewer(viewer, over)
         camera = camera_of(viewer)
         middles = (self._firsts + self._lasts)[is_here] / 2 @ matrix[shown, :-1].T
         halves = (self._lasts - self._firsts)[is_here] / 2 @ np.abs(matrix[shown, :-1]).T

@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 
 from napari_inpaint import io
-from napari_inpaint.atomic import recover, replacing
+from napari_inpaint.atomic import claimed
 from napari_inpaint.engine.assembling.record import History
 from napari_inpaint.engine.sparse import is_lazy
 from napari_inpaint.errors import InpaintError
@@ -172,6 +172,7 @@ def save(picture: Picture, output: Path, others: Iterable[Path] = ()) -> str:
     check_ending(output)
     shape = (len(picture.levels),) * (len(picture.levels) > 1) + picture.levels[0][0].shape
     history = as_own(picture.history, shape, picture.channel_axis)
+    has_record = picture.history is not None  # napari also sends layers that were never repaired
     found = _as_edit(picture, history)
     contents, repaired, remark = _as_new(picture, history) if found is None else (*found, "")
     inputs = [*filter(None, [picture.file]), *others, *contents.other_files]
@@ -183,12 +184,17 @@ def save(picture: Picture, output: Path, others: Iterable[Path] = ()) -> str:
     if output.is_dir() and not io.zarr.is_node(output) and any(output.iterdir()):
         raise InpaintError(f"{output} is a folder of other things: name another output.")
     saving.check_output(contents, repaired.original, 1, output)
-    recover(output)
-    with dask.config.set(scheduler="threads"), replacing(output, [record_path(output)]) as target:
+    with (
+        dask.config.set(scheduler="threads"),
+        claimed(output) as claim,
+        claim.replacing([record_path(output)]) as target,
+    ):
         record = saving.write_images(contents, [repaired], output, target)
-        write_json(record_path(target), record | {"stages": []})
+        if has_record:
+            write_json(record_path(target), record | {"stages": []})
     channels = 1 if picture.channel_axis is None else shape[picture.channel_axis]
-    return f"Saved {output.name} ({counted(channels, 'channel')}) and its record.{remark}"
+    with_record = " and its record" if has_record else ""
+    return f"Saved {output.name} ({counted(channels, 'channel')}){with_record}.{remark}"
 
 
 def write_layers(path: str, layers: Sequence[tuple[Any, Meta, str]]) -> list[str]:
@@ -197,7 +203,7 @@ def write_layers(path: str, layers: Sequence[tuple[Any, Meta, str]]) -> list[str
         _write_layers(Path(path), layers)
     except InpaintError as error:  # napari takes a ValueError to mean that there is no such writer
         raise OSError(str(error)) from error
-    return [path, str(record_path(Path(path)))]
+    return [path, *map(str, filter(Path.exists, [record_path(Path(path))]))]
 
 
 def _write_layers(path: Path, layers: Sequence[tuple[Any, Meta, str]]) -> None:

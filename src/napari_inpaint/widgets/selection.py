@@ -190,7 +190,8 @@ class Selection(QObject):
                 self._is_moving = False
 
     def _watch(self, document: Document) -> None:
-        if not np.array_equal(to_world(document.image), document.world):  # while it was not watched
+        is_moved = not np.array_equal(to_world(document.image), document.world)
+        if is_moved or document.image.units != document.units:  # while it was not watched
             self._move_with(document, document.image)
         for layer in document.outputs.layers:
             self._watch_layer(layer)

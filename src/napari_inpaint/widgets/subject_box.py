@@ -143,7 +143,8 @@ class SubjectBox(QWidget):
 
     def _zoom(self) -> float:
         """Return the pixels of the image to one of the mask."""
-        return pixel_size(self._mask) / pixel_size(self._selection.required.image)
+        viewer = self._selection.viewer
+        return pixel_size(viewer, self._mask) / pixel_size(viewer, self._selection.required.image)
 
     def _show_tools(self) -> None:
         mask = self._mask

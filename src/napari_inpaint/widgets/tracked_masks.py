@@ -38,7 +38,7 @@ def add_mask(viewer: Any, image: Any, name: str, flat: bool = False) -> Any:
         names = {name: place[name] for name in ("units", "axis_labels")}
         place = {"affine": inputs.to_world(image)[last, last] @ zoom, **names}
     mask = viewer.add_labels(np.zeros(shape, np.uint8), name=name, **place, **mask_look())
-    brush = BRUSH_ON_SCREEN / (inputs.camera_of(viewer).zoom * inputs.pixel_size(image))
+    brush = BRUSH_ON_SCREEN / (inputs.camera_of(viewer).zoom * inputs.pixel_size(viewer, image))
     mask.brush_size = max(round(np.clip(brush, *BRUSH_SIZES) / step), 1)
     return mask
 

@@ -90,7 +90,7 @@ def test_a_truncated_file_is_refused(name, share):
     whole = Path(name).read_bytes()
     Path(name).write_bytes(whole[: int(len(whole) * share)])
     with pytest.raises(InpaintError, match=f"{name} is truncated"):
-        read(name)
+        read(name, str(len(names_in(name)) - 1))
 
 
 @pytest.mark.parametrize(

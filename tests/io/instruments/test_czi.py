@@ -7,7 +7,7 @@ from instrument_files import (
     czi_tile,
     write_czi,
 )
-from lab import SHAPE
+from lab import MASK, SHAPE
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_inpaint.errors import InpaintError
@@ -85,3 +85,14 @@ def test_czi_with_tiles_in_another_file_is_refused():
     write_czi("in.czi", [czi_tile(noise(*SHAPE), Z=0), czi_tile(noise(*SHAPE), Z=1, part=1)])
     with pytest.raises(InpaintError, match="one of a set"):
         read("in.czi")
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_the_gaps_of_a_mosaic_are_no_evidence(command, monkeypatch, is_lazy):
+    monkeypatch.setattr("napari_inpaint.io.large.LAZY_BYTES", 100 if is_lazy else 10**9)
+    tiles = [np.full((24, 32), 900, "u2")] * 3
+    places = [{"Y": 0, "X": 0}, {"Y": 0, "X": 32}, {"Y": 24, "X": 32}]
+    write_czi("in.czi", [czi_tile(t, M=n, **places[n]) for n, t in enumerate(tiles)])
+    assert "gaps" in command("run in.czi mask.png -o out.npy --method smooth")
+    assert_array_equal(np.load("out.npy")[MASK], 900)
+    assert_array_equal(np.load("out.npy")[24:, :32], 0)

@@ -1,5 +1,7 @@
 """Leica's LIF."""
 
+from pathlib import Path
+
 import liffile
 import pytest
 from acquisitions import names_in, noise, read
@@ -10,6 +12,8 @@ from instrument_files import (
 )
 from lab import SHAPE
 from numpy.testing import assert_array_equal
+
+from napari_inpaint.errors import InpaintError
 
 
 @pytest.mark.parametrize(
@@ -56,3 +60,13 @@ def test_lif_says_what_it_skips():
         "Skipped 'decay' in in.lif: it is raw FLIM data.",
         "Skipped 'planned' in in.lif: it has no pixels.",
     ]
+
+
+def test_an_xz_scan_is_one_picture_and_outlasts_a_later_image_that_is_cut_short():
+    scan = noise(6, 8, dtype="uint8")
+    write_lif("in.lif", lif_image("xz", scan, "ZX"), lif_image("movie", noise(9, 6, 8), "TYX"))
+    Path("in.lif").write_bytes(Path("in.lif").read_bytes()[:-100])
+    assert read("in.lif", "xz").metadata.axes == "YX"
+    assert_array_equal(read("in.lif", "xz").pixels, scan)
+    with pytest.raises(InpaintError, match="pixels of 'movie' are missing"):
+        read("in.lif", "movie")

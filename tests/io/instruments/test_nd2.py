@@ -8,6 +8,7 @@ from instrument_files import (
     position_loop,
     time_loop,
     write_nd2,
+    z_loop,
 )
 from lab import SHAPE
 from numpy.testing import assert_array_equal
@@ -43,3 +44,12 @@ def test_nd2_that_was_stopped_early_says_so():
     with pytest.warns(UserWarning, match="2 of the 3 frames"):
         image = read("in.nd2")
     assert image.pixels.any(axis=(1, 2)).tolist() == [True, True, False]
+
+
+def test_a_time_lapse_that_ran_past_its_plan_keeps_every_frame():
+    frames = noise(5, *SHAPE, 1)
+    write_nd2("in.nd2", frames, [time_loop(2, 100.0), z_loop(2, 1.0)])
+    with pytest.warns(UserWarning, match="5 of the 6 frames"):
+        image = read("in.nd2")
+    assert (image.pixels.reshape(6, *SHAPE)[:5] == frames[..., 0]).all()
+    assert image.missing().any(axis=(2, 3)).ravel().tolist() == [False] * 5 + [True]

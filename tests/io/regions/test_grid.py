@@ -4,17 +4,16 @@ import tracemalloc
 from pathlib import Path
 
 import pytest
-from region_files import STAR, geojson, geometry, outline, rectangle, refusal, saved, square
+from region_files import STAR, drawn, geojson, geometry, outline, rectangle, refusal, saved, square
 
 from napari_inpaint.engine.checking.memory import VARIABLE
-from napari_inpaint.io.regions import read_regions
 
 
 def test_cost_follows_the_regions_and_not_the_slide():
     sliver = geometry("Polygon", [[[0, 0], [2, 0], [90_002, 90_000], [90_000, 90_000]]])
     path = Path(geojson([sliver, square(99_000, 10, 99_010, 20)]))
     tracemalloc.start()
-    mask = read_regions(path, "ZYXS", (500, 100_000, 100_000, 3), 3)
+    mask = drawn(path, "ZYXS", (500, 100_000, 100_000, 3), 3)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert mask.shape == (1, 100_000, 100_000, 1)
@@ -42,7 +41,7 @@ SHAPES = b"index,shape-type,vertex-index,axis-0,axis-1\n"
         ("a.zip", b"x,y\n1,2\n", "damaged or misnamed"),
         ("a.json", b"\xef\xbb\xbf\n", "is empty"),
         ("a.json", b'{"type": ', "not valid JSON"),
-        ("a.csv", b"X,Y\n1,2\n", "not a CSV of napari's"),
+        ("a.csv", b"A,B\n1,2\n", "not a CSV of napari's"),
         ("a.csv", b"index,axis-0,axis-2\n0,1,2\n", "no column axis-1"),
         ("a.csv", POINTS, "no regions"),
         ("a.csv", POINTS + b"0,nan,2\n", "not a finite number"),

@@ -23,6 +23,7 @@ from napari_inpaint.arrays import Array, Slices
 from napari_inpaint.engine.assembling.stages import HoleValues, StageArray, ValuesByHole
 from napari_inpaint.engine.checking.recipe import Recipe
 from napari_inpaint.engine.checking.request import Channels, Layout, Plane
+from napari_inpaint.engine.filling.blanks import nothing_to_learn, warn_of_unfilled
 from napari_inpaint.engine.filling.filled import FilledHole
 from napari_inpaint.engine.planning.holes import Hole
 from napari_inpaint.engine.planning.job import Job, JobKey
@@ -103,7 +104,7 @@ def _raw_crop(
     values = recipe.layout.unpack(_joined(places, parts), channels)
     known = _unpacked(packed.known, values.shape[1:])
     usable = _unpacked(packed.usable, values.shape[1:])
-    return RawCrop(packed.box, values, known, usable).with_values(values, recipe.nodata)
+    return replace(packed, known=known, usable=usable).with_values(values, recipe.nodata)
 
 
 def _witness(
@@ -124,7 +125,13 @@ def _fill(
     from napari_inpaint.engine.sorting import fill_jobs
 
     guides = {one.job.key: one for batch in earlier for one in batch}
-    return fill_jobs(recipe, jobs, raw_crops, witnesses, guides, wants_stages)
+    holes = fill_jobs(recipe, jobs, raw_crops, witnesses, guides, wants_stages)
+    if not wants_stages:  # otherwise a `Runner` gets the holes, and reports on them all
+        for one in holes:
+            if one.is_unfilled and not (one.job.plane or one.job.channels):
+                raise nothing_to_learn(one.job)
+        warn_of_unfilled(holes)
+    return holes
 
 
 def fill_tasks(plan: Plan, image: Any, wants_stages: bool) -> tuple[Graph, list[Any]]:

@@ -36,8 +36,8 @@ def local_dose(counts: Array, known: Array) -> Array:
     squared error of predicting each known pixel without its own term.
     """
     weight = known.astype(float)
-    total = np.where(known, counts, 0.0)
-    dose = np.full(known.shape, total.sum() / max(weight.sum(), 1))
+    total = np.where(known, counts, 0).astype(float)
+    dose = np.full(known.shape, max(total.sum(), 0) / max(weight.sum(), 1))
     best = dose
     least_error = np.square(total - dose)[known].sum()
     for width in WIDTHS:
@@ -55,7 +55,7 @@ def local_dose(counts: Array, known: Array) -> Array:
 
 def _local_level(counts: Array, known: Array, points: tuple[Array, ...], filled: Array) -> Array:
     """Return the mean of the known and the filled pixels right around each pixel, (*space)."""
-    whole = np.where(known, counts, 0.0)
+    whole = np.where(known, counts, 0).astype(float)
     whole[points] = filled
     present = known.astype(float)
     present[points] = 1

@@ -22,6 +22,13 @@ class FilledHole:
     notes: dict[str, Any]
     device: str
     weights_checksum: str | None
+    unfilled: tuple[int, ...] = ()
+    """The rows of `values` that are as they were, since they had nothing to learn from."""
+
+    @property
+    def is_unfilled(self) -> bool:
+        """Whether that is all of them."""
+        return len(self.unfilled) == len(self.values)
 
     def paste(self, image: Array, layout: Layout) -> None:
         """Write the fill into an image."""

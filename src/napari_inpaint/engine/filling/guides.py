@@ -40,6 +40,10 @@ def _with_fills(witness: Witness, fills: Sequence[FilledHole], start: Array) -> 
     )
 
 
+def _guides_of(job: Job, earlier: Mapping[JobKey, FilledHole]) -> list[JobKey]:
+    return [key for key in job.guides if not earlier[key].is_unfilled]
+
+
 def guided(
     jobs: Sequence[Job],
     witnesses: Sequence[Sequence[Witness]],
@@ -49,7 +53,7 @@ def guided(
     found: dict[Any, Witness] = {}
 
     def with_guides(job: Job, witness: Witness) -> Witness:
-        keys = [key for key in job.guides if key.plane == witness.plane]
+        keys = [key for key in _guides_of(job, earlier) if key.plane == witness.plane]
         name = id(witness), *keys
         if name not in found:
             found[name] = _with_fills(witness, [earlier[key] for key in keys], job.start)
@@ -65,7 +69,9 @@ def credited(one: FilledHole, earlier: Mapping[JobKey, FilledHole]) -> FilledHol
     account = one.notes.get(recovery.NAME)
     if not account or not account["guides"] or account["seen"] > ALL_SEEN:
         return one
-    followed = [name for key in one.job.guides for name in methods_of(earlier[key].notes)]
+    followed = [
+        name for key in _guides_of(one.job, earlier) for name in methods_of(earlier[key].notes)
+    ]
     names = list(dict.fromkeys([*methods_of(one.notes), *followed]))
     if account["seen"] < MOSTLY_SEEN:
         names.sort(key=lambda name: name == recovery.NAME)

@@ -56,7 +56,7 @@ def _of_site(raw: RawCrop, site: Array, period: int, shape: Sequence[int] | None
     def own(array: Array) -> Array:
         return np.ascontiguousarray(array[key] if shape is None else _fitted(array[key], shape))
 
-    return RawCrop(raw.box, own(raw.values), own(raw.known), own(raw.usable))
+    return replace(raw, values=own(raw.values), known=own(raw.known), usable=own(raw.usable))
 
 
 def sites_of(

@@ -3,18 +3,24 @@
 Values are those of one hole, (channels, pixels).
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from napari_inpaint.arrays import Array
 from napari_inpaint.engine.checking.kinds import CLASSES, COUNTS
+from napari_inpaint.engine.filling.baseline import above_baseline
 from napari_inpaint.engine.filling.counts import with_low_counts_drawn
 from napari_inpaint.engine.filling.saturation import saturation_floors
 from napari_inpaint.engine.reading.crops import Crop
 from napari_inpaint.engine.reading.units import saturate
+from napari_inpaint.engine.reading.witnesses import Witness
+from napari_inpaint.engine.sparse import select
 from napari_inpaint.missing import is_missing
 
+FEW_KNOWN = 48
+"""A trend through fewer pixels may have any slope, and would run far out of the data's range."""
 SMALLEST_CORE = 4
 """A hole of fewer pixels is never taken for a saturated core."""
 
@@ -33,6 +39,26 @@ def _as_low_counts(
         )
         counts[channel] = saturate(drawn, values.dtype)
     return counts
+
+
+def near_the_evidence(crop: Crop, inside: Array, witnesses: Sequence[Witness]) -> Array:
+    """Hold a fill with few known pixels to the range of all evidence, and half of that each way."""
+    if np.count_nonzero(crop.known) >= FEW_KNOWN or crop.job.is_lost:
+        return inside
+    shown = [(crop.image, crop.known), (crop.exemplar, crop.usable)]
+    planes = (one for one in witnesses if one.plane != crop.job.plane)
+    shown += [(crop.encoded(one.values, one.seen[0]), one.seen[0]) for one in planes]
+    evidence = np.hstack([select(*pair) for pair in shown])
+    least = evidence.min(1, keepdims=True)
+    most = evidence.max(1, keepdims=True)
+    return np.asarray(inside.clip(least - (most - least) / 2, most + (most - least) / 2))
+
+
+def _above_baselines(crop: Crop, inside: Array, expected: Array | None) -> Array:
+    levels = np.full(inside.shape, np.nan) if expected is None else expected
+    points = crop.job.local_points
+    channels = zip(crop.image, inside, levels, strict=True)
+    return np.array([above_baseline(own, crop.known, points, *rest) for own, *rest in channels])
 
 
 def _floors(crop: Crop) -> Array | None:
@@ -75,6 +101,8 @@ def possible_values(
     notes: dict[str, Any] = {"values": nature.kind}
     if nature.kind == CLASSES:
         return crop.levels(inside), notes
+    if noise and nature.may_saturate and not nature.is_sparse:
+        inside = _above_baselines(crop, inside, expected)
     values = crop.units.restore(inside)
     if nature.kind == COUNTS and values.dtype.kind == "f":
         values = np.rint(values)
@@ -85,6 +113,7 @@ def possible_values(
     floors = _floors(crop)
     if floors is not None:
         notes["saturated"] = float(floors.max())
+        floors = np.ceil(floors) if nature.kind == COUNTS else floors
         raised = saturate(np.maximum(floors, values), values.dtype)
         values = np.where(values < floors, raised, values)
     return _avoiding(nodata, values, crop), notes

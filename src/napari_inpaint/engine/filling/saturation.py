@@ -119,10 +119,12 @@ def _floor_of(core: Core, values: Array, known: Array, levels: Levels) -> float 
     """Return a core's least value in one channel, (*space), or None if it is not saturated."""
     is_known = known[core.box]
     around = values[core.box][is_known]
-    if (around > levels.bright).mean() < LEAST_BRIGHT_SHARE:
+    if not around.size or (around > levels.bright).mean() < LEAST_BRIGHT_SHARE:
         return None
     ring_of = np.ceil(ndi.distance_transform_edt(~core.mask))[is_known]
     rings = [around[ring_of == ring].astype(float) for ring in range(1, RINGS + 1)]
+    if not all(map(len, rings)):  # other damage hides one
+        return None
     floor = _floor(rings, core.width / 2, levels)
     return floor if floor is not None and np.median(rings[-1]) > levels.bright else None
 

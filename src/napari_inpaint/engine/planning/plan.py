@@ -1,15 +1,19 @@
 """Turn a request into batches of jobs, and refuse what cannot be done."""
 
 import hashlib
+import warnings
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from math import prod
 from typing import Any
 
 import numpy as np
 
+from napari_inpaint.arrays import Slices
+from napari_inpaint.engine.checking.dimensions import in_order_of
 from napari_inpaint.engine.checking.memory import check_mask_size, memory_limit, require_memory
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
 from napari_inpaint.engine.checking.request import (
@@ -28,7 +32,8 @@ from napari_inpaint.engine.planning.job import Job
 from napari_inpaint.engine.planning.planes import PlaneReader
 from napari_inpaint.engine.sparse import SparseMask, group_by, is_lazy
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.missing import split_masked
+from napari_inpaint.missing import declared_nodata, is_missing, split_masked
+from napari_inpaint.words import listed
 
 BYTES_PER_JOB = 2000
 """For its reader, its fill and its entry in the record, besides its pixels."""
@@ -92,23 +97,52 @@ def _sparse(mask: Any, layout: Layout) -> SparseMask:
     return sparse.broadcast(shape)
 
 
-def _grown_planes(mask: SparseMask, layout: Layout, recipe: Recipe) -> dict[Plane, SparseMask]:
-    """Return each plane's grown mask. Planes that share one come once, with index 0."""
+def _is_blank(image: Any, missing: Any, nodata: float | None, key: Slices) -> bool:
+    """Tell whether a part of an image has no two different measured values."""
+    values = np.asarray(image[key])
+    is_absent = is_missing(values, nodata) | (
+        False if missing is None else np.asarray(missing[key])
+    )
+    measured = values[~is_absent]
+    return values.size < prod(image.shape) and bool((measured == measured[:1]).all())
+
+
+def _grown_planes(
+    mask: SparseMask, layout: Layout, recipe: Recipe, is_blank: Callable[[Slices], bool]
+) -> dict[Plane, SparseMask]:
+    """Return each plane's grown mask. Planes that share one come once, with index 0.
+
+    A blank plane that is all masked is left out, with a warning, if no other can stand in for it.
+    """
     planes = mask.points[layout.mask_axes(layout.plane_axes)]
     space = mask.points[layout.mask_axes(layout.axes)]
     found = {}
     grow = recipe.grow
     lost = None
+    blank = []
     for members in group_by(planes):
         plane = tuple(planes[:, members[0]].tolist())
         own = SparseMask(layout.space, space[:, members])
         own = own if own.is_full else grown(own, grow, recipe.relative_spacing)
         if own.is_full and recipe.along is None:
-            raise _all_masked(plane, layout.space, grow)
+            shared = _broadcast_axes(mask, layout)
+            key = layout.key(plane, tuple(slice(0, n) for n in layout.space))
+            if not is_blank(tuple(slice(None) if a in shared else s for a, s in enumerate(key))):
+                raise _all_masked(plane, layout.space, grow)
+            blank.append(plane)
+            continue
         if own.is_full:  # all lost planes share one list of their pixels
             lost = lost or own
             own = lost
         found[plane] = own
+    if blank and not found:
+        raise _all_masked(blank[0], layout.space, grow)
+    if blank:
+        warnings.warn(
+            f"Plane {listed(blank)} is blank and all masked, and is left as it is: name the axis "
+            "of time or depth as along (--along) to fill it from other planes.",
+            stacklevel=1,
+        )
     return found
 
 
@@ -122,7 +156,9 @@ def _joined(planes: Mapping[Plane, SparseMask], layout: Layout, shape: Sequence[
     return SparseMask.of(shape, parts)
 
 
-def _marked_planes(mask: Any, recipe: Recipe) -> tuple[SparseMask, dict[Plane, Masks]]:
+def _marked_planes(
+    mask: Any, recipe: Recipe, is_blank: Callable[[Slices], bool]
+) -> tuple[SparseMask, dict[Plane, Masks]]:
     """Return the grown mask, whole and for each plane that has its own."""
     layout = recipe.layout
     axis = recipe.layout.channel_axis
@@ -130,8 +166,9 @@ def _marked_planes(mask: Any, recipe: Recipe) -> tuple[SparseMask, dict[Plane, M
     # A mask with channels is grown as if each were a plane.
     own_layout = replace(layout, channel_axis=None) if by_channel else layout
     given = _sparse(mask, own_layout)
-    planes = _grown_planes(given, own_layout, recipe)
-    whole = _joined(planes, own_layout, given.shape) if recipe.grow else given
+    planes = _grown_planes(given, own_layout, recipe, is_blank)
+    is_as_given = not recipe.grow and sum(own.count for own in planes.values()) == given.count
+    whole = given if is_as_given else _joined(planes, own_layout, given.shape)
     if axis is None or not by_channel:
         return whole, {plane: {None: own} for plane, own in planes.items()}
     place = own_layout.plane_axes.index(axis)
@@ -227,7 +264,14 @@ def _jobs_of(
 
 
 def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
-    """Check every argument, and split the mask into jobs. The image is not read."""
+    """Check every argument, and split the mask into jobs.
+
+    The image is not read, but for planes that are all masked and cannot be recovered.
+    """
+    mask = in_order_of(image, mask, "mask", settings.channel_axis)
+    source = in_order_of(image, source, "source", settings.channel_axis)
+    if settings.nodata is None:
+        settings = replace(settings, nodata=next(iter(declared_nodata(image)), None))
     fill_value = image.fill_value if isinstance(image, np.ma.MaskedArray) else None
     image, missing = split_masked(image)
     image = check_numbers(image, "image")
@@ -237,7 +281,7 @@ def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
     mask = check_mask(mask, layout, "mask")
     if source is not None:
         source = _with_all_axes(check_mask(source, layout, "source"), len(layout.mask_shape))
-    whole, masks = _marked_planes(mask, recipe)
+    whole, masks = _marked_planes(mask, recipe, partial(_is_blank, image, missing, recipe.nodata))
     broadcast = _broadcast_axes(whole, layout)
     damage = Damage(masks, layout.space, tuple(axis in broadcast for axis in layout.plane_axes))
     plan = Plan(

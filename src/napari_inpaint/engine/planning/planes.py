@@ -11,20 +11,27 @@ from napari_inpaint.arrays import Array, Slices
 from napari_inpaint.engine.checking.request import Channels, Layout, Plane
 from napari_inpaint.engine.planning.holes import CELL
 from napari_inpaint.engine.sparse import SCAN_PIXELS, SparseMask, ceil_divide, slices_between
-from napari_inpaint.errors import InpaintError
 from napari_inpaint.missing import is_missing
 
+BLANK_DIVISOR = 20
+"""A channel is blank below the best one's measured pixels over this. More spoils the rest."""
 RICH_DIVISOR = 4
 """A cell is rich if it has the richest one's usable pixels over this. More takes nearer scraps."""
 
 
-def nothing_to_learn(plane: Plane, where: str) -> InpaintError:
-    """Return the error for a hole with no evidence."""
-    subject = f"plane {plane}" if plane else "the image"
-    return InpaintError(
-        f"There is nothing to learn from: {subject} has no finite pixel {where}. "
-        "Shrink the mask, or widen the source."
-    )
+def set_aside_blank(missing: Array, unmasked: Array) -> tuple[Array, tuple[int, ...]]:
+    """Return where every channel was measured, but for the *blank* ones, and their numbers.
+
+    A blank channel has next to no measured pixel outside the mask, where another has. `missing` is
+    (channels, *space).
+    """
+    is_blank = np.zeros(1, bool)
+    if len(missing) > 1 and missing.any():
+        counts = (~missing & unmasked).reshape(len(missing), -1).sum(1)
+        is_blank = counts * BLANK_DIVISOR < counts.max()
+    if not is_blank.any():
+        return np.asarray(~missing.any(0)), ()
+    return np.asarray(~missing[~is_blank].any(0)), tuple(np.flatnonzero(is_blank).tolist())
 
 
 @dataclass(frozen=True)
@@ -38,13 +45,21 @@ class RawCrop:
     """(*space): neither masked nor missing."""
     usable: Array
     """(*space): known, and inside `source`."""
+    blank: tuple[int, ...] = ()
+    """The channels, by their place in `values`, that were hardly measured here."""
+
+    def at(self, points: Any) -> Array:
+        """Return the values at some coordinates, (channels, pixels)."""
+        return self.values[:, *points]
 
     def with_values(self, values: Array, nodata: float | None) -> "RawCrop":
         """Put in the box's pixels, and stop counting those that were not measured as known."""
         if nodata is None and values.dtype.kind != "f":
             return replace(self, values=values)
-        measured = ~is_missing(values, nodata).any(0)
-        return RawCrop(self.box, values, self.known & measured, self.usable & measured)
+        missing = is_missing(values, nodata)
+        missing[list(self.blank)] = True
+        measured, blank = set_aside_blank(missing, self.known)
+        return RawCrop(self.box, values, self.known & measured, self.usable & measured, blank)
 
 
 @dataclass(frozen=True)
@@ -64,13 +79,15 @@ class PlaneReader:
     def read(self, box: Slices) -> RawCrop:
         """Return a box's values, its known pixels, and those that may be learnt from."""
         known = ~self.mask[box]
+        blank: tuple[int, ...] = ()
         if self.missing is not None:
             missing = np.asarray(self.missing[self.layout.key(self.plane, box)])
-            known &= ~self.layout.unpack(missing, self.channels).any(0)
+            measured, blank = set_aside_blank(self.layout.unpack(missing, self.channels), known)
+            known &= measured
         usable = known
         if self.source is not None:
             usable = known & self.layout.read_mask(self.source, self.plane, box)
-        masks = RawCrop(box, np.empty(0), known, usable)
+        masks = RawCrop(box, np.empty(0), known, usable, blank)
         if self.image is None:
             return masks
         values = np.asarray(self.image[self.layout.key(self.plane, box)])
@@ -91,8 +108,5 @@ class PlaneReader:
             for axis, length in enumerate(sums.shape):
                 sums = np.add.reduceat(sums, np.arange(0, length, cell), axis)
             counts[slices_between(start // cell, ceil_divide(stop, cell))] = sums
-        if not counts.any():
-            in_source = "" if self.source is None else "inside source and "
-            raise nothing_to_learn(self.plane, f"{in_source}outside the mask")
-        rich = counts >= counts.max() / RICH_DIVISOR
+        rich = (counts >= counts.max() / RICH_DIVISOR) & (counts > 0)
         return np.argwhere(rich) * cell + cell // 2, counts[rich]

@@ -8,7 +8,8 @@ from napari_inpaint.arrays import Array, Slices
 from napari_inpaint.engine.checking.kinds import CLASSES
 from napari_inpaint.engine.planning.holes import CELL
 from napari_inpaint.engine.planning.job import Job
-from napari_inpaint.engine.planning.planes import PlaneReader, RawCrop, nothing_to_learn
+from napari_inpaint.engine.planning.planes import PlaneReader, RawCrop
+from napari_inpaint.engine.reading.ground import without_foreign_ground
 from napari_inpaint.engine.reading.units import Units
 from napari_inpaint.engine.reading.values import Nature, nature_of
 from napari_inpaint.engine.sparse import select, slices_between
@@ -40,7 +41,8 @@ def gather(reader: PlaneReader, job: Job) -> list[RawCrop]:
     """Read a job's crop and then, if little of it is usable, a better place to learn from."""
     near = reader.read(job.box)
     count = np.count_nonzero(near.usable)
-    if count <= np.count_nonzero(near.known) / LITTLE_USABLE_DIVISOR and not job.is_lost:
+    has_little = count <= np.count_nonzero(near.known) / LITTLE_USABLE_DIVISOR
+    if has_little and not job.is_lost and len(reader.usable_cells[0]):
         far = reader.read(_nearest_usable_box(reader, job))
         if np.count_nonzero(far.usable) > RICHER * count:
             return [near, far]
@@ -100,16 +102,16 @@ def normalise(
     """Turn what `gather` read into what a method needs. `kind` is as `inpaint`'s `values`.
 
     A `glimpse` of the hole in another plane stands in for a lost one, and may show other classes.
+    That or the last of the crops must have usable pixels.
     """
     if glimpse is not None and not raw_crops[-1].usable.any():
         raw_crops = [raw_crops[0], glimpse]
     near = raw_crops[0]
     learnt = raw_crops[-1]
-    if not learnt.usable.any():
-        raise nothing_to_learn(job.plane, f"near the hole at {tuple(job.hole.start.tolist())}")
     target = np.zeros(job.shape, bool)
     target[job.local_points] = True
     displaced = learnt is not near
+    near = without_foreign_ground(near, target)
     evidence = select(near.values, near.known)
     if displaced:
         evidence = np.hstack([evidence, select(learnt.values, learnt.usable)])

@@ -50,12 +50,12 @@ def _plane(witness: Witness, crop: Crop) -> _Plane:
     else:
         units = None
         values = crop.encoded(witness.values, present)
-    if filled is None or witness.earlier is None:
+    if filled is None:
         return _Plane(witness, units, values)
     innovation = np.zeros(values.shape, np.float32)
     spread = np.zeros(values.shape, np.float32)
     if units is not None:
-        estimate, uncertainty = witness.earlier[:, :, filled]
+        estimate, uncertainty = np.array([witness.estimate, witness.uncertainty])[:, :, filled]
         random_part = (witness.values[:, filled] - estimate) / _divisor(units)
         values[:, filled] -= random_part
         innovation[:, filled] = random_part

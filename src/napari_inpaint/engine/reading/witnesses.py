@@ -11,15 +11,11 @@ from napari_inpaint.engine.checking.recipe import Recipe
 from napari_inpaint.engine.checking.request import Channels, Plane
 from napari_inpaint.engine.planning.job import Job
 from napari_inpaint.engine.planning.plan import Plan
+from napari_inpaint.engine.planning.planes import set_aside_blank
 from napari_inpaint.engine.planning.stacks import moved
 from napari_inpaint.missing import is_missing
 
 T = TypeVar("T")
-
-
-def _without(missing: Array, seen: Array) -> Array:
-    """Take what is missing, in each channel, from a mask for each or for all together."""
-    return np.asarray(seen & ~(missing if len(seen) > 1 else missing.any(0)))
 
 
 @dataclass(frozen=True)
@@ -38,20 +34,25 @@ class Witness:
     """(channels, *space): that fill without its random part."""
     uncertainty: Array | None = None
     """(channels, *space): the spread of that estimate's error."""
+    blank: tuple[int, ...] = ()
+    """As a `RawCrop`'s, for another plane."""
 
-    # TRANSITION: goes once `evidence` reads the two fields by name.
-    @property
-    def earlier(self) -> Array | None:
-        """`estimate` and `uncertainty`, stacked."""
-        return None if self.filled is None else np.array([self.estimate, self.uncertainty])
+    def without(self, missing: Array) -> "Witness":
+        """Stop counting values as seen, (channels, *space), that were not measured."""
+        if len(self.seen) > 1:
+            return replace(self, seen=self.seen & ~missing)
+        missing = missing | np.isin(range(len(missing)), self.blank).reshape(
+            -1, *[1] * self.seen[0].ndim
+        )
+        measured, blank = set_aside_blank(missing, self.seen[0])
+        return replace(self, seen=self.seen & measured, blank=blank)
 
     def with_values(self, values: Array, recipe: Recipe) -> "Witness":
         """Put in the box's pixels, as the image has them. Those not measured are not seen."""
         values = recipe.layout.unpack(values, self.channels)
         if recipe.nodata is None and values.dtype.kind != "f":
             return replace(self, values=values)
-        missing = is_missing(values, recipe.nodata)
-        return replace(self, values=values, seen=_without(missing, self.seen))
+        return replace(self, values=values).without(is_missing(values, recipe.nodata))
 
 
 class WitnessLister(Generic[T]):
@@ -82,9 +83,10 @@ class WitnessLister(Generic[T]):
             missing = self._plan.missing
             key = layout.key(plane, job.box)
             seen = np.array([self._unmasked(plane, group, job) for group in groups])
+            masks = Witness(plane, channels, seen, np.empty(0))
             if missing is not None:
-                seen = _without(layout.unpack(np.asarray(missing[key]), channels), seen)
-            self._found[name] = self._read(Witness(plane, channels, seen, np.empty(0)), key)
+                masks = masks.without(layout.unpack(np.asarray(missing[key]), channels))
+            self._found[name] = self._read(masks, key)
         return self._found[name]
 
     def of(self, job: Job) -> list[T]:

@@ -1,7 +1,8 @@
 """Turn an image as an instrument stored it into a series, read whole or in parts."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,8 @@ class Acquisition:
     channel_colours: Sequence[object] = ()
     chunk_side: int | None = None
     """How far a chunk reaches along Y and X, if part of a plane can be read on its own."""
+    gaps: Callable[[Slices], Array] | None = None
+    """Like `read`, but tells which values the file lacks. Given only if it lacks some."""
 
     @property
     def _kept(self) -> list[int]:
@@ -110,12 +113,20 @@ class Acquisition:
     def load(self) -> ImageFile:
         """Read a small image, and wrap a large one for reading in chunks."""
         metadata = self._metadata()
-        if not is_large(prod(self.shape) * self.dtype.itemsize):
-            return ImageFile(self.path, self[()], metadata)
-        chunks = self._chunks(metadata.axes)
-        check_lazy_size(self.path, self.shape, chunks)
-        check_size(self.path, chunks[metadata.axes.index("Y") :], self.dtype.itemsize)
-        return ImageFile(self.path, in_chunks(self, chunks), metadata)
+        chunks = None
+        if is_large(prod(self.shape) * self.dtype.itemsize):
+            chunks = self._chunks(metadata.axes)
+            check_lazy_size(self.path, self.shape, chunks)
+            check_size(self.path, chunks[metadata.axes.index("Y") :], self.dtype.itemsize)
+
+        def array(stored: Acquisition) -> Any:
+            return stored[()] if chunks is None else in_chunks(self.path, stored, chunks)
+
+        if self.gaps is None:
+            return ImageFile(self.path, array(self), metadata)
+        metadata = replace(metadata, foreign=(*metadata.foreign, "gaps, which are written as 0"))
+        gaps = replace(self, read=self.gaps, dtype=np.dtype(bool))
+        return ImageFile(self.path, array(self), metadata, missing=partial(array, gaps))
 
 
 def as_series(acquisitions: Sequence[Acquisition]) -> list[Series]:

@@ -1,8 +1,9 @@
 """Zeiss's CZI. Each scene is a series, with the tiles of a mosaic put in their places."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import prod
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, fromstring
@@ -19,6 +20,7 @@ from napari_inpaint.io.lengths import in_micrometres, in_seconds
 AXIS_NAMES = {"R": "rotation", "I": "illumination", "H": "phase", "V": "view", "B": "block"}
 DIMENSIONS = "Metadata/Information/Image/Dimensions"
 CHUNK_SIDE = 4096
+MOST_CELLS = 1 << 26
 EVEN_STEPS = 0.1
 """By what share the intervals of a time lapse may differ from their mean."""
 
@@ -44,18 +46,42 @@ class Mosaic:
         shape = [tile.sizes.get(letter, 1) for letter in self.letters]
         return tile.read(self.path).transpose(*order, -1).reshape(*shape, -1)
 
-    def __call__(self, box: Slices) -> Array:
-        """Read a box."""
-        *sides, samples = box
+    def _overlaps(self, sides: Sequence[slice]) -> Iterator[tuple[Tile, Slices, Slices]]:
+        """Yield each tile that meets a box, and where in the box and in the tile it does."""
         corner = np.array([side.start for side in sides])
         lows = np.maximum(self.starts, corner)
         highs = np.minimum(self.stops, [side.stop for side in sides])
-        part = np.zeros(shape_of(box), self.dtype)
         for n in np.flatnonzero((lows < highs).all(axis=1)):
-            in_part = map(slice, lows[n] - corner, highs[n] - corner)
+            in_box = map(slice, lows[n] - corner, highs[n] - corner)
             in_tile = map(slice, lows[n] - self.starts[n], highs[n] - self.starts[n])
-            part[tuple(in_part)] = self._pixels(self.tiles[n])[(*in_tile, samples)]
+            yield self.tiles[n], tuple(in_box), tuple(in_tile)
+
+    def __call__(self, box: Slices) -> Array:
+        """Read a box."""
+        *sides, samples = box
+        part = np.zeros(shape_of(box), self.dtype)
+        for tile, in_box, in_tile in self._overlaps(sides):
+            part[in_box] = self._pixels(tile)[(*in_tile, samples)]
         return part
+
+    def gaps(self, box: Slices) -> Array:
+        """Return where in a box there is no tile."""
+        is_gap = np.ones(shape_of(box), bool)
+        for _, in_box, _ in self._overlaps(box[:-1]):
+            is_gap[in_box] = False
+        return is_gap
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether any cell between the tiles' edges is in none of them."""
+        edges = [np.union1d(*ends) for ends in zip(self.starts.T, self.stops.T, strict=True)]
+        if prod(map(len, edges)) > MOST_CELLS:  # edges that are so uneven leave some
+            return True
+        is_covered = np.zeros([len(own) - 1 for own in edges], bool)
+        for ends in np.stack([self.starts, self.stops], -1):
+            cells = (own.searchsorted(pair) for own, pair in zip(edges, ends, strict=True))
+            is_covered[tuple(slice(*pair) for pair in cells)] = True
+        return not is_covered.all()
 
 
 def _renumbered(tiles: Sequence[Tile]) -> tuple[list[Tile], list[int]]:
@@ -113,6 +139,7 @@ def _acquisition(
         alpha=3 if samples == 4 else None,
         foreign=("uneven time steps",) if is_stamped and seconds is None else (),
         chunk_side=CHUNK_SIDE,
+        gaps=mosaic.gaps if mosaic.has_gaps else None,
     )
 
 

@@ -7,6 +7,7 @@ versions of liffile that run on Python 3.11 keep only the last of several with o
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -110,12 +111,18 @@ def _dimension(element: Element) -> Dimension:
 
 
 def _dimensions(image: Element) -> list[Dimension]:
-    """Return the axes in their stored order, but with Y and X last."""
+    """Return the axes in their stored order, but with the picture's rows and columns last.
+
+    A scan of one line, as XZ or XT, has the next axis as its rows.
+    """
     found = map(_dimension, image.findall(f"{DESCRIPTION}/Dimensions/DimensionDescription"))
     stored = sorted(found, key=lambda axis: -axis.stride)
     plane = {axis.name: axis for axis in stored if axis.name in ("Y", "X")}
     outer = [axis for axis in stored if axis.name not in plane and axis.length > 1]
-    return outer + [plane.get(letter, Dimension(letter)) for letter in "YX"]
+    rows, columns = (plane.get(letter, Dimension(letter)) for letter in "YX")
+    if rows.length == 1 and outer and outer[-1].name in ("Z", "T"):
+        rows = outer.pop()
+    return [*outer, rows, columns]
 
 
 def _channel(element: Element) -> Channel:
@@ -161,7 +168,8 @@ def _acquisition(path: Path, name: str, pixels: Strided) -> Acquisition:
         axes[sweeps[-1]] = ("C", sweep.length)
         names = _wavelength_names(sweep)
     axes += [("C", len(pixels.channels)), ("Y", rows.length), ("X", columns.length), ("S", samples)]
-    steps = {axis.name: (axis.step, axis.unit) for axis in pixels.dimensions}
+    steps = {axis.name: (axis.step, axis.unit) for axis in (*outer, columns)}
+    steps["Y"] = (rows.step, rows.unit)
     return Acquisition(
         path,
         name,
@@ -173,6 +181,7 @@ def _acquisition(path: Path, name: str, pixels: Strided) -> Acquisition:
         channel_names=names,
         channel_colours=[channel[0].colour for channel in pixels.channels],
         colour="rgb" if samples == 3 else "",
+        foreign=() if rows.name == "Y" else (f"axis {rows.name}, which is written as Y",),
         chunk_side=CHUNK_SIDE,
     )
 
@@ -196,6 +205,10 @@ def _elements(parent: Element, folder: str = "") -> Iterator[tuple[str, Element]
         yield from _elements(element, f"{name}/")
 
 
+def _refuse(path: Path, name: str, box: Slices) -> Array:
+    raise InpaintError(f"{path} is truncated or damaged: pixels of {name!r} are missing.")
+
+
 def _acquisitions(path: Path, name: str, image: Element, blocks: Any) -> list[Acquisition]:
     if image.find("Data/SingleMoleculeDetection[@IsImage='true']") is not None:
         warnings.warn(f"Skipped {name!r} in {path}: it is raw FLIM data.", stacklevel=1)
@@ -209,9 +222,11 @@ def _acquisitions(path: Path, name: str, image: Element, blocks: Any) -> list[Ac
         return []
     block = blocks.get(memory.get("MemoryBlockID"))
     pixels = Strided(path.resolve(), block.offset if block else 0, _dimensions(image), channels)
+    acquisitions = [_acquisition(path, *tile) for tile in _tiles(name, pixels)]
     if block is None or pixels.end > min(block.offset + block.size, path.stat().st_size):
-        raise InpaintError(f"{path} is truncated or damaged: pixels of {name!r} are missing.")
-    return [_acquisition(path, *tile) for tile in _tiles(name, pixels)]
+        refusal = partial(_refuse, path, name)  # the file's other images may be whole
+        return [replace(one, read=refusal) for one in acquisitions]
+    return acquisitions
 
 
 def _open(path: Path) -> Contents:

@@ -22,4 +22,4 @@ def _open(path: Path) -> Contents:
     return Contents(path, [only], partial(rewrite, path), ENDINGS)
 
 
-FORMATS = (Format("MRC", ENDINGS, _open, write, arrange),)
+FORMATS = (Format("MRC", ENDINGS, _open, write, arrange, is_bottom_up=True),)

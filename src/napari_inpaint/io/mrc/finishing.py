@@ -11,10 +11,12 @@ import numpy as np
 from napari_inpaint.arrays import Array
 from napari_inpaint.io.mrc.header import (
     HEADER_BYTES,
+    IMOD_NEGATED_ORIGIN,
     MODES,
     VERSIONS,
     axis_mapping,
     byte_order,
+    has_imod_flag,
     has_unsigned_bytes,
     imod_fields,
 )
@@ -111,8 +113,9 @@ def _mend(path: Path, header: Any) -> None:
         header["maps"] = 3
     if header["nsymbt"] > 0 and not header["exttyp"].item().strip():
         header["exttyp"] = _extended_type(path, header)
-    # To claim the standard would be to say that the bytes are signed.
-    if int(header["nversion"]) not in VERSIONS and not has_unsigned_bytes(header):
+    # To claim the standard would say that the bytes are signed, and make IMOD negate the origin.
+    moves_origin = any(header["origin"].item()) and not has_imod_flag(header, IMOD_NEGATED_ORIGIN)
+    if int(header["nversion"]) not in VERSIONS and not (has_unsigned_bytes(header) or moves_origin):
         header["nversion"] = VERSIONS[-1]
 
 

@@ -26,6 +26,11 @@ VOLUME_STACKS = range(401, 631)
 RIGHT_ANGLE = 90
 IMOD_STAMP = 1146047817
 IMOD_SIGNED_BYTES = 1
+IMOD_NEGATED_ORIGIN = 4
+IMOD_FOUR_BITS = 16
+"""These three are flags."""
+MOVIE_ENDINGS = (".mrcs", ".st", ".ali")
+"""Files of these names hold frames, tilts or particles."""
 IMOD_FIELDS = {
     "names": ["nint", "nreal", "stamp", "flags"],
     "formats": ["i2", "i2", "i4", "i4"],
@@ -72,6 +77,11 @@ def read_header(path: Path) -> Any:
     header = min(plausible, key=lambda header: prod(_lengths(header)))
     if kind := UNREAD_MODES.get(mode := int(header["mode"])):
         raise InpaintError(f"{path} holds {kind} values (MRC mode {mode}), which cannot be read.")
+    if mode == MODES["int8"] and has_imod_flag(header, IMOD_FOUR_BITS):
+        raise InpaintError(
+            f"{path} holds 4-bit values, two to a byte, which cannot be read: unpack it with "
+            "IMOD's newstack."
+        )
     return header
 
 
@@ -84,6 +94,12 @@ def imod_fields(header: Any) -> Any:
     """Return what IMOD keeps in the header's spare bytes."""
     fields = np.dtype(IMOD_FIELDS)  # type: ignore[call-overload]
     return np.ndarray((), fields.newbyteorder(byte_order(header)), header.tobytes())
+
+
+def has_imod_flag(header: Any, flag: int) -> bool:
+    """Tell whether IMOD wrote the file, and set a flag."""
+    imod = imod_fields(header)
+    return bool(imod["stamp"] == IMOD_STAMP and imod["flags"] & flag)
 
 
 def has_unsigned_bytes(header: Any) -> bool:
@@ -140,9 +156,17 @@ def _foreign(header: Any) -> tuple[str, ...]:
     return tuple(name for name, is_there in found.items() if is_there)
 
 
-def metadata_of(header: Any) -> Metadata:
+def _axes(path: Path, header: Any) -> str:
+    """Name the axes. Old volumes have space group 0 too, but give the cell's depth in sections."""
+    ndim = len(shape_of(header))
+    is_one_deep = int(header["mz"]) == 1 or path.suffix.lower() in MOVIE_ENDINGS
+    is_stack = ndim == 3 and header["ispg"] == IMAGE_STACK and is_one_deep
+    return "TYX" if is_stack else "TZYX"[-ndim:]
+
+
+def metadata_of(path: Path, header: Any) -> Metadata:
     """Return the axes, the voxel size, and the names of what other formats cannot hold."""
-    axes = "TZYX"[-len(shape_of(header)) :]
+    axes = _axes(path, header)
     sizes = {}
     for letter, number in zip("XYZ", axis_mapping(header) or [1, 2, 3], strict=True):
         cell_axis = "xyz"[abs(number) - 1]

@@ -20,8 +20,11 @@ from napari_inpaint.io.mrc.header import (
     metadata_of,
     shape_of,
 )
+from napari_inpaint.io.orientation import IMAGEJ, NAPARI, QUPATH, STORED, UPRIGHT, bottom_up
 
 BLOCK_VALUES = 1 << 20
+ORIENTATION = bottom_up({IMAGEJ: UPRIGHT, QUPATH: UPRIGHT, NAPARI: STORED})
+"""The first two read it with Bio-Formats."""
 
 
 def mapped(path: Path, header: Any) -> Any:
@@ -57,7 +60,9 @@ def load(path: Path, header: Any) -> ImageFile:
         pixels = lazily(mapped(path, header))
     if not pixels.dtype.isnative:
         pixels = pixels.astype(pixels.dtype.newbyteorder("="))
-    return ImageFile(path, pixels, metadata_of(header))
+    names = ("volume", "section", "row", "column")[-pixels.ndim :]
+    metadata = metadata_of(path, header)
+    return ImageFile(path, pixels, metadata, orientation=ORIENTATION, dimensions=names)
 
 
 def blocks_of(path: Path, header: Any) -> Iterator[Array]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint.atomic import allocate
 from napari_inpaint.engine.sparse import is_lazy
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export
@@ -23,6 +24,7 @@ from napari_inpaint.io.mrc.finishing import (
 from napari_inpaint.io.mrc.header import (
     IMAGE_STACK,
     MODES,
+    MOVIE_ENDINGS,
     RIGHT_ANGLE,
     VOLUME,
     VOLUME_STACKS,
@@ -34,7 +36,6 @@ from napari_inpaint.io.mrc.header import (
 )
 from napari_inpaint.io.mrc.reading import mapped
 
-STACK_ENDINGS = (".mrcs", ".st", ".ali")
 ANGSTROMS_PER_MICROMETRE = 1e4
 
 
@@ -86,7 +87,7 @@ def _new_header(path: Path, image: Export) -> Any:
     if len(outer) == 2:
         group = VOLUME_STACKS[0]
         depth = outer[1]
-    elif image.metadata.axes == "ZYX" and path.suffix.lower() not in STACK_ENDINGS:
+    elif image.metadata.axes == "ZYX" and path.suffix.lower() not in MOVIE_ENDINGS:
         group = VOLUME
         depth = outer[0]
     else:
@@ -118,12 +119,11 @@ def write(path: Path, images: Sequence[Export]) -> set[str]:
     (image,) = images
     header = _new_header(path, image)
     with _uncompressed(path) as plain:
-        with plain.open("wb") as file:
-            file.truncate(file_size(header))
+        allocate(plain, file_size(header))
         stored = Remapped(mapped(plain, header))
         if is_lazy(image.pixels):
             image.pixels.store(stored, lock=False, scheduler="threads")
         else:
             stored[(slice(None),)] = image.pixels
         finish_header(plain, header, image.note)
-    return _held(image.metadata, metadata_of(header))
+    return _held(image.metadata, metadata_of(path, header))

@@ -1,6 +1,8 @@
-"""Masks that are drawn outlines: ImageJ's ROIs, QuPath's GeoJSON and napari's CSV."""
+"""Masks that are drawn outlines: ImageJ's ROIs and tables, QuPath's GeoJSON and napari's CSV."""
 
+import gzip
 import warnings
+import zipfile
 from collections.abc import Callable, Sequence
 from math import prod
 from pathlib import Path
@@ -11,36 +13,79 @@ from napari_inpaint.arrays import Array
 from napari_inpaint.engine.checking.memory import check_mask_size
 from napari_inpaint.engine.sparse import SparseMask
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.io import reading
+from napari_inpaint.io.failures import reading
+from napari_inpaint.io.large import check_size
 from napari_inpaint.io.regions import geojson, imagej, napari_csv
-from napari_inpaint.io.regions.grid import Grid, Patch, Region, RegionError
+from napari_inpaint.io.regions.grid import Drawing, Grid, Patch, Region, RegionError
+from napari_inpaint.io.regions.table import read_table
+from napari_inpaint.words import listed
 
-READERS: dict[str, Callable[[Path], list[Region]]] = {
+__all__ = ["Grid", "draw", "ending_of", "open_drawing"]
+
+
+def _read_csv(path: Path, data: bytes) -> Drawing:
+    if (table := read_table(path, data, "axis-0")) is not None:
+        return napari_csv.read(table)
+    if (table := read_table(path, data, "x")) is not None and "y" in table.header:
+        return imagej.read_results(table)
+    raise InpaintError(
+        f"{path} is not a CSV of napari's shapes or points, or ImageJ's Results: it has no columns "
+        "axis-0, axis-1, and none X, Y."
+    )
+
+
+def _read_gzip(path: Path, data: bytes) -> Drawing:
+    check_size(path, [int.from_bytes(data[-4:], "little")], 1, "split it")
+    return geojson.read(path, gzip.decompress(data))
+
+
+def _read_zip(path: Path, data: bytes) -> Drawing:
+    """Join the ROIs of a set, in the order of the ROI Manager's list, or read zipped GeoJSON."""
+    drawings = []
+    with zipfile.ZipFile(path) as archive:
+        for entry in archive.infolist():
+            member = path / entry.filename.lstrip("/")
+            # macOS packs a ._ twin with each file.
+            if member.suffix.lower() in ZIPPED and not member.name.startswith("._"):
+                check_size(path, [entry.file_size], 1, "split it")
+                drawings.append(READERS[member.suffix.lower()](member, archive.read(entry)))
+    if not drawings:
+        raise InpaintError(f"{path} holds no ImageJ ROIs (.roi files), and no GeoJSON.")
+    return Drawing([region for one in drawings for region in one.regions], drawings[0].program)
+
+
+READERS: dict[str, Callable[[Path, bytes], Drawing]] = {
     ".roi": imagej.read_roi,
-    ".zip": imagej.read_set,
+    ".geojson.zip": _read_zip,
+    ".json.zip": _read_zip,
+    ".zip": _read_zip,
     ".geojson": geojson.read,
     ".json": geojson.read,
-    ".csv": napari_csv.read,
+    ".geojson.gz": _read_gzip,
+    ".json.gz": _read_gzip,
+    ".csv": _read_csv,
 }
-ENDINGS: tuple[str, ...] = tuple(READERS)
-MOST_LISTED = 8
+ZIPPED = (".roi", ".geojson", ".json")
 
 
-def _regions(path: Path, label: int) -> dict[int, Region]:
-    """Return a file's regions by their numbers: all of them, or the one that `label` names."""
-    if path.suffix.lower() not in READERS:
-        raise InpaintError(f"{path} is not a file of regions: use {', '.join(ENDINGS)}.")
+def ending_of(path: Path) -> str:
+    """Return the ending by which a file holds regions, or nothing if it has none."""
+    return next((ending for ending in READERS if path.name.lower().endswith(ending)), "")
+
+
+def open_drawing(path: Path) -> Drawing:
+    """List a file's regions. None is drawn yet."""
+    if not ending_of(path):
+        raise InpaintError(f"{path} is not a file of regions: use {', '.join(READERS)}.")
     if not path.is_file():
         raise InpaintError(f"{path} {'is not a file' if path.exists() else 'does not exist'}.")
     if not path.stat().st_size:
         raise InpaintError(f"{path} is empty.")
     with reading(path):
-        regions = dict(enumerate(READERS[path.suffix.lower()](path), 1))
-    if not regions:
+        drawing = READERS[ending_of(path)](path, path.read_bytes())
+    if not drawing.regions:
         raise InpaintError(f"{path} holds no regions.")
-    if label and label not in regions:
-        raise InpaintError(f"{path} has no region {label}: it has {len(regions)}, counted from 1.")
-    return {label: regions[label]} if label else regions
+    return drawing
 
 
 def _drawn(path: Path, number: int, region: Region, grid: Grid) -> list[Patch]:
@@ -55,9 +100,7 @@ def _drawn(path: Path, number: int, region: Region, grid: Grid) -> list[Patch]:
 
 def _report_missed(path: Path, missed: Sequence[int], total: int, grid: Grid) -> None:
     """Warn of regions that mark no pixel, or raise if no region marks any."""
-    which = ", ".join(map(str, missed[:MOST_LISTED]))
-    if len(missed) > MOST_LISTED:
-        which += f" and {len(missed) - MOST_LISTED:,} more"
+    which = listed(missed)
     subject = f"region {which} lies" if len(missed) == 1 else f"regions {which} lie"
     height, width = grid.size
     cause = f"{path}: {subject} outside the image ({width} wide, {height} high) or between pixels"
@@ -92,15 +135,17 @@ def _mask(path: Path, patches: Sequence[Patch], grid: Grid) -> SparseMask:
     return SparseMask.of(shape, [_listed(patch, shape) for patch in patches])
 
 
-def read_regions(
-    path: Path, axes: str, shape: tuple[int, ...], channel_axis: int | None, label: int = 0
-) -> SparseMask:
-    """Draw a file's regions on an image's grid: all of them for 0, or else the `label`th.
+def draw(path: Path, drawing: Drawing, grid: Grid, labels: Sequence[int] = ()) -> SparseMask:
+    """Draw a file's regions on an image's grid: those with some numbers, from 1, or else all.
 
     The mask has all the image's axes, with length 1 along those that no region has a position on.
     """
-    grid = Grid(axes, shape, channel_axis)
-    regions = _regions(path, label)
+    regions = dict(enumerate(drawing.regions, 1))
+    if absent := [label for label in labels if label not in regions]:
+        raise InpaintError(
+            f"{path} has no region {absent[0]}: it has {len(regions)}, counted from 1."
+        )
+    regions = {label: regions[label] for label in labels} or regions
     drawn = {number: _drawn(path, number, region, grid) for number, region in regions.items()}
     if missed := [number for number, patches in drawn.items() if not patches]:
         _report_missed(path, missed, len(drawn), grid)

@@ -11,8 +11,9 @@ import numpy as np
 from napari_inpaint.arrays import Array
 from napari_inpaint.engine.checking.rasterise import Runs, fill, trace
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.io.regions.grid import Grid, Patch, Region, RegionError, checked
-from napari_inpaint.io.regions.text import read_text
+from napari_inpaint.io.orientation import QUPATH
+from napari_inpaint.io.regions.grid import Drawing, Grid, Patch, RegionError, checked
+from napari_inpaint.io.regions.text import decoded
 
 SINGLE = ("Point", "LineString", "Polygon")
 MULTIPLE = ("MultiPoint", "MultiLineString", "MultiPolygon")
@@ -104,13 +105,13 @@ def _items(path: Path, document: Any) -> Iterator[dict[str, Any]]:
         raise InpaintError(f"{path} is JSON but not GeoJSON: it must hold features or geometries.")
 
 
-def read(path: Path) -> list[Region]:
+def read(path: Path, data: bytes) -> Drawing:
     """Return a region for each feature or bare geometry."""
     try:
-        document = json.loads(read_text(path), parse_int=float)
+        document = json.loads(decoded(path, data), parse_int=float)
     except json.JSONDecodeError as error:
         raise InpaintError(f"{path} is not valid JSON ({error}).") from error
     items = list(_items(path, document))
     # QuPath leaves out the plane when it is the first. Other programs have no planes at all.
-    indices = FIRST_PLANE if any(map(_is_from_qupath, items)) else {}
-    return [partial(_patches, _geometry(item), indices) for item in items]
+    program, indices = (QUPATH, FIRST_PLANE) if any(map(_is_from_qupath, items)) else ("", {})
+    return Drawing([partial(_patches, _geometry(item), indices) for item in items], program)

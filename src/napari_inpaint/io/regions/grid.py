@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,8 @@ class Grid:
     axes: str
     shape: tuple[int, ...]
     channel_axis: int | None
+    pixel_size: tuple[float, float] = (1, 1)
+    """Along Y and X, in the unit of a drawing that `is_calibrated`."""
 
     @property
     def yx(self) -> tuple[int, int]:
@@ -94,3 +97,13 @@ class Grid:
 
 Region = Callable[[Grid], Iterable[Patch]]
 """Draws one region, so that those that were not asked for cost nothing and cannot fail."""
+
+
+class Drawing(NamedTuple):
+    """A file's regions."""
+
+    regions: list[Region]
+    program: str
+    """What they were drawn in, or nothing if that is not known."""
+    is_calibrated: bool = False
+    """Whether the program would have written lengths, and not pixels, for a calibrated image."""

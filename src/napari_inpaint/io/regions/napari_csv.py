@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from napari_inpaint.engine.checking.rasterise import (
     polygons,
     trace,
 )
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.io.regions.grid import Grid, Patch, Region, RegionError, checked
-from napari_inpaint.io.regions.table import Table, read_table
+from napari_inpaint.io.orientation import NAPARI
+from napari_inpaint.io.regions.grid import Drawing, Grid, Patch, Region, RegionError, checked
+from napari_inpaint.io.regions.table import Table
 
 VERTEX_COUNTS = {
     "rectangle": (4, 4),
@@ -101,17 +100,12 @@ def _shapes(table: Table, coordinates: Array) -> list[Region]:
     ]
 
 
-def read(path: Path) -> list[Region]:
+def read(table: Table) -> Drawing:
     """Return a region for each shape or point."""
-    table = read_table(path, "axis-0")
-    if table is None:
-        raise InpaintError(
-            f"{path} is not a CSV of napari's shapes or points: it has no columns axis-0, axis-1."
-        )
     count = sum(bool(re.fullmatch(r"axis-\d+", name)) for name in table.header)
     coordinates = table.numbers([f"axis-{axis}" for axis in range(max(count, 2))])
     if "shape-type" in table.header or "vertex-index" in table.header:
-        return _shapes(table, coordinates)
+        return Drawing(_shapes(table, coordinates), NAPARI)
     if "index" in table.header:
         table.numbers(["index"])  # refuses a spreadsheet's row of totals, which is no point
-    return [partial(_patches, "point", point[None]) for point in coordinates]
+    return Drawing([partial(_patches, "point", point[None]) for point in coordinates], NAPARI)

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_inpaint.arrays import Array
 from napari_inpaint.errors import InpaintError
-from napari_inpaint.io.regions.text import read_text
+from napari_inpaint.io.regions.text import decoded
 
 DELIMITERS = ",;\t|"
 MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -81,9 +81,9 @@ def _body(path: Path, header: list[str], rows: dict[int, list[str]]) -> Table:
     return Table(path, header, rows)
 
 
-def read_table(path: Path, heading: str) -> Table | None:
+def read_table(path: Path, data: bytes, heading: str) -> Table | None:
     """Return the table below the first row that has a heading, or None if no row has."""
-    text = read_text(path)
+    text = decoded(path, data)
     if heading not in text.lower():
         return None
     for delimiter in DELIMITERS:

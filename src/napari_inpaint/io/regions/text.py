@@ -6,9 +6,8 @@ from pathlib import Path
 from napari_inpaint.errors import InpaintError
 
 
-def read_text(path: Path) -> str:
+def decoded(path: Path, data: bytes) -> str:
     """Return a file's text, from UTF-8, UTF-16, UTF-32 or a code page that extends ASCII."""
-    data = path.read_bytes()
     # Only numbers and ASCII keywords are used, so the letters of a code page may be lost.
     text = data.decode(json.detect_encoding(data), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")

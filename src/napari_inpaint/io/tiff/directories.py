@@ -15,6 +15,7 @@ from tifffile import DATATYPE
 from napari_inpaint.arrays import Array
 
 BIGTIFF_VERSION = 43
+DESCRIPTION = 270
 TYPE_BYTES = dict(enumerate((0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8)))
 """The size of one value, by `DATATYPE`."""
 DIRECTORY_TYPES = (DATATYPE.IFD, DATATYPE.IFD8)

@@ -217,7 +217,10 @@ def metadata_of(tiff: Any, series: Any) -> Metadata:
     page = series.keyframe
     fields = {**_samples(series), **_from_resolution(page), "icc_profile": page.iccprofile}
     for dialect, read in DIALECTS.items():
-        if getattr(tiff, f"is_{dialect}"):
+        # The newest tifffile calls only tiled files Aperio's.
+        if getattr(tiff, f"is_{dialect}") or (
+            dialect == "svs" and page.description[:6] == "Aperio"
+        ):
             fields |= read(tiff, series)
     fields["foreign"] = tuple(dict.fromkeys([*fields.get("foreign", ()), *_foreign(page)]))
     if NO_DATA in page.tags:

@@ -24,6 +24,18 @@ def _parsed(xml: str) -> Any:
     return minidom.parseString(xml).documentElement
 
 
+def _written(root: Any) -> str:
+    """Return an element as XML. minidom leaves white space in attributes bare, which loses it."""
+    stand_ins = {space: uuid4().hex for space in "\t\n\r"}
+    for element in (root, *_all(root, "*")):
+        for attribute in element.attributes.values():
+            attribute.value = attribute.value.translate(str.maketrans(stand_ins))
+    xml = str(root.toxml())
+    for space, stand_in in stand_ins.items():
+        xml = xml.replace(stand_in, f"&#{ord(space)};")
+    return xml
+
+
 def _all(parent: Any, name: str) -> list[Any]:
     return list(parent.getElementsByTagNameNS("*", name))
 
@@ -56,7 +68,7 @@ def as_seen_from(xml: str, file_name: str, own_xml: str) -> str:
         root.removeAttribute("UUID")
     if uuid := own or _own_uuid(root, file_name):
         root.setAttribute("UUID", uuid)
-    return str(root.toxml())
+    return _written(root)
 
 
 def _own_data(image: Any, uuid: str) -> list[Any]:
@@ -159,7 +171,8 @@ def renewed(xml: str, old_name: str, new_name: str, notes: Sequence[tuple[Any, s
         element.setAttribute("FileName", NOT_IN_XML.sub("_", new_name))
         element.childNodes[:] = []
         element.appendChild(root.ownerDocument.createTextNode(new_uuid))
-    return bytes(root.ownerDocument.toxml(encoding="UTF-8"))
+    around = (_written(n) if n is root else n.toxml() for n in root.ownerDocument.childNodes)
+    return f'<?xml version="1.0" encoding="UTF-8"?>{"".join(around)}'.encode()
 
 
 def _add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:

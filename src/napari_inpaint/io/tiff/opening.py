@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 import tifffile
 
 from napari_inpaint.io.tiff import ome
-from napari_inpaint.io.tiff.directories import RawTiff
+from napari_inpaint.io.tiff.decoding import correct_decoders
+from napari_inpaint.io.tiff.directories import DESCRIPTION, RawTiff
 from napari_inpaint.io.tiff.meaning import own_description
 
 AS_BARE_PAGES = {"is_shaped": False, "is_imagej": False}
@@ -74,6 +76,7 @@ class Source:
         source = cls(path)
         with source.open() as tiff:
             count = _count_pages(path, tiff)
+            _check_description(path, tiff)
             source = source._with_own_xml(tiff.ome_metadata) if tiff.is_ome else source
         with source.open() as tiff:
             first = tiff.series[0]
@@ -96,6 +99,17 @@ def _count_pages(path: Path, tiff: Any) -> int:
         return len(tiff.pages)
     with path.open("rb") as file:
         return sum(1 for _ in RawTiff(file).chain())
+
+
+def _check_description(path: Path, tiff: Any) -> None:
+    """Refuse a file that ends within its description. tifffile would read it as bare pages."""
+    with path.open("rb") as file:
+        raw = RawTiff(file)
+        if not tiff.is_ndpi and (entry := raw.directory(raw.first).find(DESCRIPTION)) is not None:
+            raw.value(entry)
+    description = tiff.pages.first.description
+    if not tiff.is_ome and description.startswith("<?xml") and "<OME" in description:
+        raise ValueError("its OME-XML breaks off")
 
 
 def _is_appended(tiff: Any, count: int) -> bool:
@@ -160,4 +174,6 @@ def own_pyramids(tiff: Any) -> list[list[Any]]:
         else:
             pyramids.append(levels)
         pyramids += [[other] for other in others]
+    for level in chain.from_iterable(pyramids):
+        correct_decoders(level)
     return pyramids

@@ -1,6 +1,6 @@
 """Read the pixels of one image of a TIFF, lazily if it is large."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -10,13 +10,17 @@ from typing import Any
 import numpy as np
 from tifffile import COMPRESSION
 
+from napari_inpaint.arrays import Array
 from napari_inpaint.io.formats import require
 from napari_inpaint.io.image_file import ImageFile
 from napari_inpaint.io.large import check_lazy_size, check_size, in_chunks, is_large, lazily
+from napari_inpaint.io.orientation import IMAGEJ
 from napari_inpaint.io.tiff.meaning import colour_table, metadata_of
 from napari_inpaint.io.tiff.opening import Source, own_pyramids
 
 JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY)
+IMITATED_IMAGEJ = "1.11a"
+"""The version that tifffile, and so napari, signs with."""
 
 
 def _check_pages(source: Source, series: Any) -> None:
@@ -80,7 +84,7 @@ def level_pixels(source: Source, series: Any, number: int, level: int) -> Any:
     chunks = normalize_chunks(
         "32MiB", stored.shape, dtype=stored.dtype, previous_chunks=stored.chunks
     )
-    return in_chunks(stored, chunks)
+    return in_chunks(source.path, stored, chunks)
 
 
 def _coarser(source: Source, number: int, table: Any) -> list[Any]:
@@ -95,6 +99,13 @@ def _transparency_mask(source: Source, index: int) -> Any:
         return np.asarray(tiff.series[index].asarray(), bool)
 
 
+def _unmeasured_entries(image: ImageFile, indices: Array) -> Callable[[], Array] | None:
+    """Carry what an image of palette indices says of no-data over to its colours."""
+    if (missing := image.missing) is not None:
+        return lambda: np.asarray(missing()[..., None])
+    return None if image.blank is None else lambda: np.asarray(indices[..., None] == image.blank)
+
+
 def load(source: Source, number: int) -> ImageFile:
     """Open one image."""
     with source.open() as tiff:
@@ -103,6 +114,7 @@ def load(source: Source, number: int) -> ImageFile:
         table = colour_table(tiff, series)
         metadata = metadata_of(tiff, series)
         keyframe = series.keyframe
+        version = (tiff.imagej_metadata or {}).get("ImageJ")
         plane = (keyframe.imagelength, keyframe.imagewidth)
         masks = [n for n, s in enumerate(tiff.series) if s.keyframe.is_mask and s.shape == plane]
     if source.is_appended:
@@ -114,11 +126,13 @@ def load(source: Source, number: int) -> ImageFile:
         levels=partial(_coarser, source, number, table),
         blank=metadata.no_data,
         lossy=keyframe.compression in JPEG,
+        author=IMAGEJ if version not in (None, IMITATED_IMAGEJ) else "",
     )
     if masks and not is_large(prod(plane)):
         metadata = replace(metadata, foreign=(*metadata.foreign, "transparency mask"))
         opaque = partial(_transparency_mask, source, masks[0])
-        image = replace(image, metadata=metadata, opaque=opaque)
+        along = [np.s_[:] if letter in "YX" else None for letter in metadata.axes]
+        image = replace(image, metadata=metadata, opaque=opaque, missing=lambda: ~opaque()[*along])
     if series.transform is not None:
         image = replace(image, export=series.transform)
     if table is None:
@@ -126,4 +140,8 @@ def load(source: Source, number: int) -> ImageFile:
     check_size(source.path, pixels.shape, 8)
     indices = np.asarray(pixels, "u1" if len(table) <= 256 else "u2")
     in_colour = replace(metadata, axes=metadata.axes + "S", colour="rgb", no_data=None)
-    return replace(image, pixels=table[indices], metadata=in_colour, indices=indices, blank=None)
+    if indices.itemsize > 1:
+        lost = "16-bit palette indices, of which it has the 8-bit colours"
+        in_colour = replace(in_colour, foreign=(*in_colour.foreign, lost))
+    coloured = replace(image, pixels=table[indices], metadata=in_colour, indices=indices)
+    return replace(coloured, blank=None, missing=_unmeasured_entries(image, indices))

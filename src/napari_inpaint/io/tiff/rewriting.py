@@ -15,14 +15,13 @@ from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.identifiers import renewed
 from napari_inpaint.io.palette import changed_indices
 from napari_inpaint.io.tiff import imagej, ome
-from napari_inpaint.io.tiff.directories import RawTiff
+from napari_inpaint.io.tiff.directories import DESCRIPTION, RawTiff
 from napari_inpaint.io.tiff.meaning import colour_table
 from napari_inpaint.io.tiff.opening import Source, own_pyramids
 from napari_inpaint.io.tiff.reading import level_pixels
 from napari_inpaint.io.tiff.segments import deflate_tags, is_repeatable, new_segments
 from napari_inpaint.io.tiff.splicing import Segment, TagChanges, Value, splice
 
-DESCRIPTION = 270
 XMP = 700
 EXIF = 34665
 HISTORY = 37395

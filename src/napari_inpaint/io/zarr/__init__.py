@@ -1,4 +1,4 @@
-"""OME-Zarr 0.4 and 0.5, and plain Zarr arrays."""
+"""OME-Zarr 0.4 to 0.6, and plain Zarr arrays."""
 
 from napari_inpaint.io.formats import Format
 from napari_inpaint.io.zarr.reading import ENDINGS, MARKS, is_node, open_store

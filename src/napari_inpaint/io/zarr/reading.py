@@ -2,35 +2,31 @@
 
 import json
 import shutil
-import stat
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import product
+from operator import or_
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_inpaint.engine.assembling.lazy import as_dask
+from napari_inpaint.engine.sparse import ceil_divide, corner_of, slices_between
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.edit import Edit
+from napari_inpaint.io.failures import FileArray
 from napari_inpaint.io.formats import require
-from napari_inpaint.io.image_file import (
-    Contents,
-    ImageFile,
-    Metadata,
-    Series,
-    coloured_channels,
-    named_channels,
-    unnamed_axes,
-)
+from napari_inpaint.io.image_file import Contents, ImageFile, Metadata, Series
 from napari_inpaint.io.large import check_lazy_size, check_size
-from napari_inpaint.io.lengths import in_micrometres, in_seconds, other_units
+from napari_inpaint.io.zarr import meaning
+from napari_inpaint.missing import as_stored
 
 ENDINGS = (".zarr", ".ome.zarr")
 MARKS = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
 NOTE_KEY = "napari-inpaint"
-KINDS = {"time": "T", "channel": "C"}
 
 
 def is_node(path: Path) -> bool:
@@ -39,11 +35,11 @@ def is_node(path: Path) -> bool:
 
 
 def _node(path: Path, mode: str = "r") -> Any:
-    zarr = require("zarr", "zarr")
+    zarr = require("zarr", "zarr")  # it is never given text, in which "::" would mean a URL
     try:
-        return zarr.open_array(str(path.resolve()), mode=mode)
+        return zarr.open_array(path.resolve(), mode=mode)
     except (ValueError, FileNotFoundError):
-        return zarr.open_group(str(path.resolve()), mode=mode, use_consolidated=False)
+        return zarr.open_group(path.resolve(), mode=mode, use_consolidated=False)
 
 
 def _about(node: Any) -> dict[str, Any]:
@@ -90,64 +86,45 @@ def _images_in(root: Path, place: str = "") -> Iterator[_Found]:
         yield from _images_in(root, f"{place}/{child.name}".lstrip("/"))
 
 
-def _letters(axes: Sequence[Mapping[str, Any]]) -> str:
-    """Name axes by their type, else by their name. Other names of space count back from X."""
-    spatial = [n for n, axis in enumerate(axes) if axis.get("type") == "space"]
-    by_place = dict(zip(reversed(spatial), "XYZ", strict=False))
-    names = [str(axis["name"]).upper() for axis in axes]
-    letters = ""
-    for place, (axis, name) in enumerate(zip(axes, names, strict=True)):
-        by_name = name if name in list("TCZYX") else by_place.get(place, "Q")
-        letters += KINDS.get(axis.get("type", ""), by_name)
-    return letters if letters.count("Y") == letters.count("X") == 1 else unnamed_axes(len(axes))
-
-
-def _described(about: Mapping[str, Any], number: int, shape: Sequence[int], level: int) -> Metadata:
-    pyramid = about["multiscales"][number]
-    given = pyramid.get("axes", "tczyx"[-len(shape) :])
-    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in given]
-    letters = _letters(axes)
-    transforms = [
-        *pyramid["datasets"][level].get("coordinateTransformations", []),
-        *pyramid.get("coordinateTransformations", []),
-    ]
-    scale = np.prod([[1.0] * len(axes), *(t["scale"] for t in transforms if "scale" in t)], 0)
-    steps = {n: (s, axis.get("unit")) for n, s, axis in zip(letters, scale, axes, strict=True)}
-    sizes = {letter: step for letter, step in steps.items() if letter in "XYZ"}
-    is_moved = any(any(transform.get("translation", ())) for transform in transforms)
-    channels = about.get("omero", {}).get("channels", [])
-    count = shape[letters.index("C")] if "C" in letters else 1
-    return Metadata(
-        letters,
-        in_micrometres(sizes),
-        named_channels([channel.get("label") for channel in channels], count),
-        in_seconds(*steps.get("T", (None, ""))),
-        channel_colours=coloured_channels([channel.get("color") for channel in channels], count),
-        foreign=(*other_units(sizes), *(["position"] if is_moved else [])),
-    )
-
-
-def _of_plain_array(path: Path, array: Any) -> Metadata:
-    """Describe an array by its group, if it is a level of one, or else by its axes' names."""
+def _as_level(path: Path, array: Any) -> Metadata | None:
+    """Describe an array by its group, if it is a level of one."""
     parent = path.resolve().parent
     about = _about(_node(parent)) if is_node(parent) else {}
     for number, pyramid in enumerate(about.get("multiscales", [])):
         names = [dataset["path"] for dataset in pyramid["datasets"]]
         if path.resolve().name in names:
-            return _described(about, number, array.shape, names.index(path.resolve().name))
-    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
-    return Metadata(_letters([{"name": name} for name in names or "?" * array.ndim]))
+            return meaning.described(about, number, array.shape, names.index(path.resolve().name))
+    return None
+
+
+def _is_among(pixels: Any, values: Sequence[float]) -> Any:
+    lazy = as_dask(pixels)
+    return reduce(or_, (lazy == as_stored(value, pixels.dtype) for value in values))
 
 
 def _load(root: Path, found: _Found) -> ImageFile:
-    finest, *coarser = found.levels(root)
-    check_lazy_size(root, finest.shape, finest.chunks)
-    check_size(root, finest.chunks, finest.dtype.itemsize)
+    levels = found.levels(root)
+    array = levels[0]
+    check_lazy_size(root, array.shape, array.chunks)
+    check_size(root, array.chunks, array.dtype.itemsize, "store it in smaller chunks")
+    about = _about(_node(root / found.place))
     if found.number is None:
-        metadata = _of_plain_array(root / found.place, finest)
+        by_ome = _as_level(root / found.place, array)
     else:
-        metadata = _described(_about(_node(root / found.place)), found.number, finest.shape, 0)
-    return ImageFile(root, finest, metadata, levels=lambda: coarser)
+        by_ome = meaning.described(about, found.number, array.shape, 0)
+    no_data = meaning.no_data_of(array, is_ome=by_ome is not None)
+    blank = next(iter(no_data), None)
+    finest, *coarser = (FileArray(root, level) for level in levels)
+    return ImageFile(
+        root,
+        finest,
+        replace(by_ome or meaning.of_plain_array(array), no_data=blank),
+        levels=lambda: coarser,
+        blank=blank,
+        missing=partial(_is_among, finest, no_data[1:]) if len(no_data) > 1 else None,
+        dimensions=meaning.dimensions_of(array),
+        is_labels="image-label" in about,
+    )
 
 
 def _consolidate_again(root: Path) -> None:
@@ -159,19 +136,39 @@ def _consolidate_again(root: Path) -> None:
         )
     if has_summary:
         with warnings.catch_warnings(action="ignore"):  # that it is not in the specification yet
-            require("zarr", "zarr").consolidate_metadata(str(root))
+            require("zarr", "zarr").consolidate_metadata(root)
+
+
+def _copy(folder: Path, target: Path) -> None:
+    """Copy a folder without its permissions. `copytree` would go on past a full disk."""
+    target.mkdir()
+    for child in folder.iterdir():
+        copy = _copy if child.is_dir() else shutil.copyfile
+        copy(child, target / child.name)
+
+
+def _apply(edit: Edit, array: Any) -> None:
+    """Write one chunk at a time. If one of several fails, zarr goes on writing the others."""
+    sides = np.array(array.shards or array.chunks)
+    for box in edit.boxes():
+        values = np.asarray(edit.pixels[box])
+        start = corner_of(box)
+        stop = start + values.shape
+        for chunk in product(*map(range, start // sides, ceil_divide(stop, sides))):
+            low = np.maximum(chunk * sides, start)
+            high = np.minimum(chunk * sides + sides, stop)
+            array[slices_between(low, high)] = values[slices_between(low - start, high - start)]
 
 
 def _rewrite(root: Path, images: Sequence[_Found], target: Path, edits: Mapping[int, Edit]) -> None:
     # Copying the stored chunks is far quicker than coding them again, and keeps all metadata.
-    shutil.copytree(root, target, copy_function=shutil.copyfile)
-    for folder in (target, *(path for path in target.rglob("*") if path.is_dir())):
-        folder.chmod(folder.stat().st_mode | stat.S_IRWXU)
+    _copy(root, target)
     for number, edit in edits.items():
         found = images[number]
-        by_level = [edit, *edit.of_levels(found.levels(root)[1:])]
+        coarser = [FileArray(root, level) for level in found.levels(root)[1:]]
+        by_level = [edit, *edit.of_levels(coarser)]
         for level_edit, level in zip(by_level, found.levels(target, "r+"), strict=True):
-            level_edit.apply_to(level)
+            _apply(level_edit, level)
         _node(target / found.place, "r+").attrs[NOTE_KEY] = edit.note
     _consolidate_again(target)
 

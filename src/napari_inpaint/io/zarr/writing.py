@@ -1,7 +1,9 @@
 """Write a new OME-Zarr, by version 0.4 of the NGFF specification."""
 
+import os
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from napari_inpaint.io.formats import Export, require
+from napari_inpaint.io.image_file import Metadata
 from napari_inpaint.io.zarr.reading import NOTE_KEY
+from napari_inpaint.missing import check_nodata
 
 AXIS_TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 CHUNK_SIDE = 1024
@@ -92,30 +96,34 @@ def _channels(image: Export, coarsest: Any) -> list[dict[str, Any]]:
     return channels
 
 
-def _store(path: Path, pixels: Any, axes: str) -> Any:
+def _store(path: Path, pixels: Any, metadata: Metadata) -> Any:
     import dask.array as da
 
-    sides = zip(axes, pixels.shape, strict=True)
+    sides = zip(metadata.axes, pixels.shape, strict=True)
     chunks = [min(n, CHUNK_SIDE) if letter in "YXS" else 1 for letter, n in sides]
     array = require("zarr", "zarr").create_array(
-        str(path),
+        path,
         shape=pixels.shape,
         dtype=pixels.dtype.newbyteorder("="),
         chunks=chunks,
         zarr_format=2,
         chunk_key_encoding={"name": "v2", "separator": "/"},
+        attributes={"_FillValue": metadata.no_data}
+        if check_nodata(metadata.no_data) is not None
+        else {},
     )
-    da.asarray(pixels).rechunk(chunks).store(array, lock=False, scheduler="threads")
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # so that no write goes on after a failure
+        da.asarray(pixels).rechunk(chunks).store(array, lock=False, scheduler="threads", pool=pool)
     return array
 
 
 def _write_image(path: Path, image: Export) -> set[str]:
     metadata = image.metadata
     if _as_ngff(image) is None:
-        _store(path, image.pixels, metadata.axes).attrs[NOTE_KEY] = image.note
-        return set()
-    group = require("zarr", "zarr").open_group(str(path), mode="w", zarr_format=2)
-    arrays = [_store(path / str(n), level, metadata.axes) for n, level in enumerate(image.levels)]
+        _store(path, image.pixels, metadata).attrs[NOTE_KEY] = image.note
+        return {"no_data"}
+    group = require("zarr", "zarr").open_group(path, mode="w", zarr_format=2)
+    arrays = [_store(path / str(n), level, metadata) for n, level in enumerate(image.levels)]
     pyramid = {
         "version": "0.4",
         "name": image.name,
@@ -129,7 +137,7 @@ def _write_image(path: Path, image: Export) -> set[str]:
         "seconds": "T" in metadata.axes,
         "colour": metadata.colour == "rgb",
     }
-    always = {"axes", "channel_names", "channel_colours"}
+    always = {"axes", "channel_names", "channel_colours", "no_data"}
     return always | {name for name, is_held in holds.items() if is_held}
 
 
@@ -137,6 +145,6 @@ def write(path: Path, images: Sequence[Export]) -> set[str]:
     """Write one image, or several as numbered groups, as bioformats2raw lays them out."""
     if len(images) == 1:
         return _write_image(path, images[0])
-    group = require("zarr", "zarr").open_group(str(path), mode="w", zarr_format=2)
+    group = require("zarr", "zarr").open_group(path, mode="w", zarr_format=2)
     group.attrs.update({"bioformats2raw.layout": 3, NOTE_KEY: images[0].note})
     return set.intersection(*(_write_image(path / str(n), one) for n, one in enumerate(images)))

@@ -190,9 +190,12 @@ class Index:
 def create_index(path: Path, vgg_checksum: str, heads: dict[str, Array]) -> None:
     """Write an empty index."""
     with replacing(path) as partial, closing(sqlite3.connect(partial)) as database:
-        database.executescript(SCHEMA)
-        index = Index(path, database)
-        index.put(format=INDEX_FORMAT, vgg=vgg_checksum, heads=_pack(**heads), folder='"."')
+        try:
+            database.executescript(SCHEMA)
+            index = Index(path, database)
+            index.put(format=INDEX_FORMAT, vgg=vgg_checksum, heads=_pack(**heads), folder='"."')
+        except sqlite3.OperationalError as error:  # how it reports a full disk
+            raise OSError(str(error)) from error
 
 
 @contextmanager

@@ -1,0 +1,117 @@
+"""Write an output, its stages and its record, without harm to any other file."""
+
+import glob
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import dask
+
+from napari_inpaint import io
+from napari_inpaint.atomic import Claim
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.io import saving
+from napari_inpaint.io.guards import Inputs, check_name, folded
+from napari_inpaint.io.records import RECORD_SUFFIX, read_record, record_path
+from napari_inpaint.io.settings import write_json
+from napari_inpaint.methods import STAGE_KINDS
+
+
+def _record_or_nothing(output: Path) -> dict[str, Any]:
+    with suppress(InpaintError):  # a damaged record claims nothing
+        return read_record(output)
+    return {}
+
+
+@dataclass(frozen=True)
+class Output:
+    """A file to be written."""
+
+    path: Path
+    stage_kinds: Mapping[str, str]
+    """Of the stages that are to go with it."""
+    guards: Sequence[Inputs]
+    may_overwrite: bool
+    fingerprint: str
+
+    @property
+    def is_done(self) -> bool:
+        """Whether an earlier run has written this very output."""
+        is_same = read_record(self.path).get("fingerprint") == self.fingerprint
+        return is_same and self.path.exists()
+
+    @cached_property
+    def _stage_paths(self) -> dict[str, Path]:
+        return {name: saving.stage_path(self.path, name) for name in self.stage_kinds}
+
+    @property
+    def _paths(self) -> list[Path]:
+        return [self.path, record_path(self.path), *self._stage_paths.values()]
+
+    def _owner_of(self, stage: Path) -> Path | None:
+        """Return the other output that a file is, or is a stage of."""
+        if stage != self.path and record_path(stage).exists():
+            return stage
+        stem = io.split_name(stage)[0].rpartition(".")[0]
+        for record in stage.parent.glob(f"{glob.escape(stem)}.*{RECORD_SUFFIX}") if stem else ():
+            other = record.with_name(record.name.removesuffix(RECORD_SUFFIX))
+            is_other = folded(other.name) != folded(self.path.name) and other.exists()
+            if is_other and stage.name in _record_or_nothing(other).get("stages", ()):
+                return other
+        return None
+
+    def _outdated_stages(self) -> Iterator[Path]:
+        """Yield the stages of the output that is being replaced, which describe it no longer."""
+        record = _record_or_nothing(self.path)
+        for path in sorted(saving.stage_path(self.path, name) for name in STAGE_KINDS):
+            with suppress(OSError):  # a name too long to exist
+                if not path.exists() or path in self._stage_paths.values() or self._owner_of(path):
+                    continue
+                if path.name in record.get("stages", ()):
+                    yield path
+                elif record and "stages" not in record:
+                    message = f"{path} may be a stage of the earlier {self.path.name}."
+                    warnings.warn(message, stacklevel=1)
+
+    def check_names(self) -> None:
+        """Refuse names that could never be written. Nothing is touched."""
+        for path in self._paths:
+            check_name(path)
+            for guard in self.guards:
+                guard.check(path)
+
+    def check_free(self) -> None:
+        """Refuse to replace what should stay."""
+        for path in self._paths:
+            if path.exists() and not self.may_overwrite:
+                raise InpaintError(f"{path} exists: pass --overwrite to replace it.")
+            if path.is_dir() and not io.zarr.is_node(path) and any(path.iterdir()):
+                raise InpaintError(f"{path} is a folder of other things: name another output.")
+        for path in (self.path, *self._stage_paths.values()):
+            if path.exists() and (owner := self._owner_of(path)) is not None:
+                raise InpaintError(
+                    f"{path} would replace a part of the output {owner.name}: name another output."
+                )
+
+    def write(
+        self, claim: Claim, contents: io.Contents, repaired: Sequence[saving.Repaired]
+    ) -> None:
+        """Put the image, its stages and its record in place together."""
+        self.check_free()  # again, since a fill may take hours
+        outdated = [p for p in self._outdated_stages() if all(p not in g for g in self.guards)]
+        companions = [*self._paths[1:], *outdated]
+        written = []
+        # This machine writes, even when a cluster filled the holes.
+        with dask.config.set(scheduler="threads"), claim.replacing(companions) as target:
+            record = saving.write_images(contents, repaired, self.path, target)
+            for name, path in self._stage_paths.items():
+                if any(name in one.stages for one in repaired):
+                    is_level = self.stage_kinds[name] == "image"
+                    saving.write_stage(repaired, name, is_level, target.with_name(path.name))
+                    written.append(path.name)
+            own = {"stages": written, "fingerprint": self.fingerprint}
+            write_json(record_path(target), record | own)

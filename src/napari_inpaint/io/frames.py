@@ -1,0 +1,136 @@
+"""Read the files of a folder as the frames of one movie, and take its repair apart again."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask import delayed
+
+from napari_inpaint import io
+from napari_inpaint.arrays import Array
+from napari_inpaint.engine.assembling.record import History
+from napari_inpaint.engine.sparse import SparseMask, is_lazy
+from napari_inpaint.errors import InpaintError
+from napari_inpaint.io import records, saving
+from napari_inpaint.io.large import is_large
+
+
+def in_counting_order(paths: Sequence[Path]) -> list[Path]:
+    """Sort files as a person would, with frame2 before frame10."""
+
+    def key(path: Path) -> list[Any]:
+        parts = re.split(r"([0-9]+)", path.name.casefold())
+        return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+    return sorted(paths, key=key)
+
+
+def _traits(image: io.ImageFile) -> dict[str, object]:
+    """Return what all the frames of a movie must share."""
+    dtype = image.pixels.dtype
+    return {
+        "shape": tuple(image.pixels.shape),
+        "type": dtype.name,
+        "axes": image.metadata.axes,
+        "no-data value": str(image.blank),
+        "0 and 1 standing for": str(image.export(np.array([0, 1], dtype)).astype(float)),
+    }
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Files that each hold one image, all of one kind."""
+
+    paths: Sequence[Path]
+    choice: str | None
+    """Which series of each file."""
+    first: io.ImageFile
+
+    def open(self, number: int) -> tuple[io.Contents, io.Series, io.ImageFile]:
+        """Open one frame, or refuse it if it is unlike the first."""
+        contents = io.open_file(self.paths[number], self.choice)
+        series = io.chosen_series(contents, self.choice)[0]
+        image = io.load(contents, series)
+        wanted = _traits(self.first)
+        for name, value in _traits(image).items():
+            if value != wanted[name]:
+                raise InpaintError(
+                    f"{image.path} has {name} {value}, and {self.first.path} has {wanted[name]}: "
+                    "the frames of a movie must be alike."
+                )
+        return contents, series, image
+
+    def _read(self, number: int) -> Array:
+        return np.asarray(self.open(number)[2].pixels, self.first.pixels.dtype)
+
+    def _missing(self, number: int) -> Array:
+        image = self.open(number)[2]
+        return np.broadcast_to(image.missing() if image.missing else False, image.pixels.shape)
+
+    def _stacked(self, read: Callable[[int], Array], dtype: Any) -> Any:
+        pixels = self.first.pixels
+        numbers = range(len(self.paths))
+        if not is_large(len(numbers) * pixels.size * pixels.dtype.itemsize):
+            return np.stack([read(number) for number in numbers])
+        task = delayed(read, pure=False)
+        return da.stack([da.from_delayed(task(n), pixels.shape, dtype) for n in numbers])
+
+    def movie(self, folder: Path, letter: str) -> io.Contents:
+        """Return the frames as one image, along a new first axis. A large one is lazy."""
+        first = self.first
+        image = io.ImageFile(
+            folder,
+            self._stacked(self._read, first.pixels.dtype),
+            replace(first.metadata, axes=letter + first.metadata.axes),
+            export=first.export,
+            blank=first.blank,
+            orientation=first.orientation,
+            missing=first.missing and (lambda: self._stacked(self._missing, bool)),
+            is_labels=first.is_labels,
+        )
+        return io.Contents.of(image)
+
+    def earlier_history(self) -> History | None:
+        """Join the records of those frames that were themselves repaired."""
+        histories = {}
+        for number, path in enumerate(self.paths):
+            if records.record_path(path).exists():
+                contents = io.open_file(path, self.choice)
+                series = io.chosen_series(contents, self.choice)[0]
+                if (history := saving.earlier_history(contents, series)) is not None:
+                    histories[number] = history
+        shape = (len(self.paths), *self.first.pixels.shape)
+        return records.stacked_history(histories, shape) if histories else None
+
+    def repair_of(self, number: int, movie: saving.Repaired) -> tuple[io.Contents, saving.Repaired]:
+        """Return one frame's part of a repaired movie, with a record of its own."""
+        contents, series, image = self.open(number)
+        changed = _of_frame(movie.changed, number)
+        record = movie.history.record
+        channel = record["channel_axis"]
+        run = record | {
+            "shape": record["shape"][1:],
+            "channel_axis": None if channel is None else channel - 1,
+            "axes": [axis - 1 for axis in record["axes"]],
+            "along": None,
+            "frame": {"number": number, "of": len(self.paths)},
+        }
+        own = (hole for hole in record["holes"] if hole["plane"][0] == number)
+        holes = [hole | {"plane": hole["plane"][1:]} for hole in own]
+        history = History.counted(run, holes, changed, saving.earlier_history(contents, series))
+        pixels = movie.pixels[number]
+        if is_lazy(pixels) and not is_lazy(image.pixels):
+            pixels = pixels.compute(scheduler="threads")
+        stages = {name: stage[number] for name, stage in movie.stages.items()}
+        pixels = pixels.astype(image.pixels.dtype, copy=False)  # its own byte order
+        return contents, saving.Repaired(series, image, pixels, changed, history, stages)
+
+
+def _of_frame(marks: SparseMask, number: int) -> SparseMask:
+    index = number if marks.shape[0] > 1 else 0
+    low, high = marks.points[0].searchsorted([index, index + 1])
+    return SparseMask(marks.shape[1:], marks.points[1:, low:high])
