@@ -272,3 +272,34 @@ CALM_SHARE = 0.25
 """The quantile of that energy which counts as calm. Less gives calmer fills."""
 CALM_ALLOWANCES = (1.4, 1.8, 3.0)
 """For each band of a Gaussian field, about its mean energy over that quantile. Less dulls those."""
+
+# Following a ridge
+
+RIDGE_CONTRAST = 4
+"""A crop is searched if it reaches so many times further above its median than below."""
+RIDGE_CELL = 4
+"""Ridges are first looked for at one pixel of each cell of this side. More is quicker."""
+RIDGE_WINDOW = 4
+"""A ridge's direction is measured within so many pixels. More is steadier, and less local."""
+RIDGE_SHARE = 0.03
+"""It changes along itself by at most this share of the squared change across. More takes arcs."""
+RIDGE_REACH = 8
+"""It is followed so far on each side. More bridges longer holes, and curves less well."""
+RIDGE_POINTS = 4
+"""So many pixels on each side give its height. More have less noise, and follow a change less."""
+RIDGE_EVIDENCE = 0.25
+"""With less of that window known, it has no direction. Less follows chance."""
+RIDGE_UNKNOWN = 0.03
+"""A value between pixels is used if less of its weight is unknown."""
+RIDGE_MISFIT = 0.3
+"""The most spread about the fitted line, over its height above the darkest pixel."""
+RIDGE_ERROR = 1.25
+"""The uncertainty over the spread about the fitted line, which is from few pixels."""
+
+# Sparse samples
+
+SMOOTH_BEND = 0.5
+"""Samples are smooth if their squared bends are under this share of their squared steps.
+
+White noise has 3. More fits a second model to noisy samples too, which then do worse.
+"""

@@ -19,7 +19,7 @@ from napari_inpaint.methods.recovery.lucas_kanade import slopes_of
 from napari_inpaint.methods.recovery.members import Members
 from napari_inpaint.methods.recovery.order import FINE, WITNESSES
 from napari_inpaint.ops.axes import mix, space_axes, together, total, weighted_mean
-from napari_inpaint.ops.bands import OF_WHITE_NOISE, OVERLAP, bands_of
+from napari_inpaint.ops.bands import EDGES, OF_WHITE_NOISE, OVERLAP, bands_of
 from napari_inpaint.ops.blending import soften_outline
 from napari_inpaint.ops.filters import blur
 from napari_inpaint.ops.pca import decompose
@@ -72,6 +72,36 @@ def _tapered(weight: Tensor) -> Tensor:
     """Fade a weight out towards its edges, which would leak into a spectrum."""
     depth = 2 * blur((weight > 0).float(), tuning.TAPER_SIGMA) - 1  # 0 at a straight edge
     return weight * depth.clamp_min(tuning.LEAST_TAPER).square()
+
+
+def _of_noise_alone(field: Field, example: Tensor, boxes: BoxedCrops) -> Field:
+    """Give a lost plane the spectrum of the places where its witnesses agree.
+
+    What has moved between them is smooth, and would be drawn as blotches. Resampling has taken the
+    highest frequencies from their difference, and white noise is added for those.
+    """
+    change = blur(example, EDGES[FINE]).square().mean(1, keepdim=True)
+    energy = blur(change, tuning.CALM_SIGMA) + 1e-12
+    calm = energy.where(boxes.judged > 0, torch.nan).flatten(2).nanquantile(tuning.CALM_SHARE, 2)
+    excess = (energy / calm.view(-1, *[1] * (energy.ndim - 1))).nan_to_num(1).clamp_min(1)
+    own = Field.like(example, _tapered(boxes.judged) / excess.square()).power + tuning.ADDED_WHITE
+    return Field(torch.where(boxes.by_crop(boxes.is_lost[:, None]), own, field.power), field.shape)
+
+
+def _no_grainier(drawn: Tensor, witness: Tensor, boxes: BoxedCrops) -> Tensor:
+    """Hold a lost plane's noise to a witness's, at the highest frequencies, where it is alone.
+
+    Those are the second difference along every axis in turn (Immerkær, 1996).
+    """
+
+    def size(images: Tensor) -> Tensor:
+        for axis in space_axes(images):
+            images = 2 * images - images.roll(1, axis) - images.roll(-1, axis)
+        sizes = images.abs().where(boxes.judged > 0, torch.nan).flatten(2).nanmedian(2).values
+        return sizes.nan_to_num().view(*sizes.shape, *[1] * len(boxes.shape))
+
+    share = tuning.MOST_LOST_NOISE * size(witness) / (size(drawn) + 1e-12)
+    return drawn * torch.where(boxes.by_crop(boxes.is_lost[:, None]), share.clamp(max=1), 1)
 
 
 def _channel_mixer(example: Tensor, weight: Tensor) -> Tensor:
@@ -149,6 +179,12 @@ def complete(
 
     innovation = prediction.inherited.innovation
     if amount:
-        innovation = innovation + amount * _drawn(boxes, field, error, prediction.variance)
+        if aligned is not None and boxes.is_lost.any():
+            field = _of_noise_alone(field, error.example, boxes)
+            drawn = _drawn(boxes, field, error, prediction.variance)
+            drawn = _no_grainier(drawn, aligned.unblurred, boxes)
+        else:
+            drawn = _drawn(boxes, field, error, prediction.variance)
+        innovation = innovation + amount * drawn
         innovation = innovation + amount * _easing(estimate + innovation, spread, boxes)
     return Simulation(estimate, innovation, spread)

@@ -221,3 +221,11 @@ SOLVING_STEPS = 4
 """Of conjugate gradients. More krige the residual more exactly, for four FFTs each."""
 MODEL_ERROR = 1.04
 """The factor on the uncertainty for that of the weights. It is set so that intervals cover."""
+CALM_SIGMA = 2.0
+"""The witnesses' difference is averaged so, to find where a lost plane's noise shows alone."""
+CALM_SHARE = 0.1
+"""The quantile of that which counts as calm. Less gives whiter noise, from fewer pixels."""
+ADDED_WHITE = 1.0
+"""White noise in its spectrum, over the rest. More is finer than a detector's correlated noise."""
+MOST_LOST_NOISE = 1.0
+"""Its finest grain is at most so many times a witness's. More passes change off as noise."""

@@ -85,6 +85,8 @@ FORGIVEN_LEVEL = 0.5
 """The share of a patch's mean that is ignored. More finds like shapes at other brightnesses."""
 VOTERS = 4
 """The nearest patches, which are averaged. More give a mean with less noise, and less detail."""
+SPARE_VOTERS = 96
+"""Grain comes from so many of the nearest. Fewer repeat sooner where the guess is flat."""
 PASTED_SIGMA = 0.5 * PATCH_RADIUS
 """Of the weights with which votes are pasted. Wider mixes more of them, and shows their edges."""
 DROPPED_SHADING = 0.5

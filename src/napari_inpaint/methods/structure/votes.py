@@ -27,7 +27,7 @@ class Votes(NamedTuple):
     agreed: Tensor
     """Their mean, which sharpens edges and has little noise."""
     scatter: Tensor
-    """How the best of them differs from that: real texture and noise."""
+    """How one of them differs from that: real texture and noise."""
 
 
 class _Patches(NamedTuple):
@@ -88,11 +88,24 @@ def _covering(hole: Tensor, lots: Tensor) -> _Patches:
     return _highest(drawn, int((drawn > 0).sum(1).max()))
 
 
+def _unworn(ranked: Tensor, queries: _Patches, candidates: _Patches) -> Tensor:
+    """Give the nth query that has the same best match its nth best: (batch, queries, 1).
+
+    Over a flat guess, one patch is the best for all, and its noise would repeat as a weave.
+    """
+    first = ranked[..., 0] % candidates.centres.shape[1]
+    has_same = (first[:, :, None] == first[:, None]) & queries.is_real[:, None]
+    choices = candidates.is_real.sum(1, keepdim=True).clamp(1, ranked.shape[2])
+    turn = has_same.tril(-1).sum(2) % choices
+    return ranked.gather(2, turn[..., None])
+
+
 def _nearest(estimate: Tensor, queries: _Patches, candidates: _Patches) -> tuple[Tensor, Tensor]:
     """Return each query's voters, (batch, queries, voters): their centres, and -1 if half turned.
 
     They are the candidates c with the least |c|² - 2 q·c, best first, where patches are weighted
-    by the root of a bell. Quarter turns would lay fibres and scan lines across the true ones.
+    by the root of a bell. Quarter turns would lay fibres and scan lines across the true ones. One
+    more voter comes last, which lends its grain.
     """
     offsets, bell = _disc(tuning.COMPARED_STEP, tuning.COMPARED_SIGMA, estimate)
     compared = _flat(smoothed(estimate[:, : tuning.COMPARED_CHANNELS], tuning.COMPARED_BLUR))
@@ -110,7 +123,8 @@ def _nearest(estimate: Tensor, queries: _Patches, candidates: _Patches) -> tuple
     norms = offered.square().sum(2).where(candidates.is_real, torch.inf)
     distances = torch.baddbmm(norms[:, None], both_ways, offered.mT, alpha=-2)
     by_query = distances.view(*queries.centres.shape, -1)  # all upright, then all turned
-    best = by_query.topk(tuning.VOTERS, largest=False).indices
+    ranked = by_query.topk(min(tuning.SPARE_VOTERS, by_query.shape[2]), largest=False).indices
+    best = torch.cat([ranked[..., : tuning.VOTERS], _unworn(ranked, queries, candidates)], 2)
     count = candidates.centres.shape[1]
     centres = candidates.centres.gather(1, best.flatten(1) % count).view_as(best)
     is_turned = best // count
@@ -138,7 +152,7 @@ def vote(estimate: Tensor, hole: Tensor, offered: Tensor, white: Tensor) -> Vote
     and the candidates. With d_k the difference between a patch's kth voter and the guess, less its
     mean, and w the patch's bell,
 
-        agreed = Σ w mean_k(d_k) / Σ w,    scatter = Σ w (d_1 - agreed) / √Σ w²,
+        agreed = Σ w mean_k(d_k) / Σ w,    scatter = Σ w (d_lender - agreed) / √Σ w²,
 
     over the patches that cover a pixel. The root keeps the variance where patches overlap.
     """
@@ -156,8 +170,13 @@ def vote(estimate: Tensor, hole: Tensor, offered: Tensor, white: Tensor) -> Vote
     differences -= (differences @ bell)[..., None]
 
     weight = (bell * queries.is_real[..., None])[None]
-    terms = [differences.mean(3), differences[:, :, :, 0], torch.ones_like(weight), weight]
-    of_mean, of_best, weights, squares = _pasted(terms, weight, here, hole)
+    terms = [
+        differences[:, :, :, :-1].mean(3),
+        differences[:, :, :, -1],
+        torch.ones_like(weight),
+        weight,
+    ]
+    of_mean, of_lender, weights, squares = _pasted(terms, weight, here, hole)
     agreed = of_mean / weights.clamp_min(1e-12)
-    scatter = (of_best - agreed * weights) / squares.clamp_min(1e-12).sqrt()
+    scatter = (of_lender - agreed * weights) / squares.clamp_min(1e-12).sqrt()
     return Votes(agreed, scatter)
