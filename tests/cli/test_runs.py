@@ -25,7 +25,7 @@ def names_in(folder="."):
 
 
 def in_another_process(before, line):
-    code = f"import os, resource, sys\nfrom napari_inpaint.cli import outputs, run\n{before}\n"
+    code = f"import os, resource, sys\nfrom napari_inpaint.cli import fill, run\n{before}\n"
     code += f"sys.exit(run({line.split()}, None))"
     return subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, text=True)
 
@@ -68,7 +68,7 @@ def test_an_input_that_changes_during_the_fill_is_not_mixed_into_a_copy(command,
 def test_a_killed_run_leaves_nothing_for_long(command, number):
     np.save("in.npy", pixels())
     line = "run in.npy mask.png -o out.ome.zarr --method smooth"
-    kill = f"outputs.write_json = lambda *a: os.kill(os.getpid(), {number})"
+    kill = f"fill.write_json = lambda *a: os.kill(os.getpid(), {number})"
     assert in_another_process(kill, line).returncode in (128 + number, -number)
     assert (len(names_in()) == 2) == (number == signal.SIGTERM)
     command(line)

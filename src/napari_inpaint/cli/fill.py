@@ -3,13 +3,15 @@
 import hashlib
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import dask
+
 from napari_inpaint import io
-from napari_inpaint.atomic import claimed
+from napari_inpaint.atomic import Claim, claimed
 from napari_inpaint.cli.files import Subject, wanted_series
 from napari_inpaint.cli.outputs import Output
 from napari_inpaint.engine.api import history_of
@@ -25,7 +27,7 @@ from napari_inpaint.io.conversion import check_ending
 from napari_inpaint.io.guards import Inputs
 from napari_inpaint.io.masks import MisfitError, is_regions
 from napari_inpaint.io.records import read_record, record_path
-from napari_inpaint.io.settings import SavedSettings
+from napari_inpaint.io.settings import SavedSettings, write_json
 from napari_inpaint.methods import find_method, recovery
 from napari_inpaint.missing import split_masked
 from napari_inpaint.progress import Callback, Progress
@@ -100,6 +102,24 @@ def repair(
     return saving.Repaired(
         series, subject.image, filled, runner.plan.marks, history_of(result), result.stages
     )
+
+
+def write(
+    output: Output, claim: Claim, contents: io.Contents, repaired: Sequence[saving.Repaired]
+) -> None:
+    """Put an image, its stages and its record in place together."""
+    output.check_free()  # again, since a fill may take hours
+    written = []
+    # This machine writes, even when a cluster filled the holes.
+    with dask.config.set(scheduler="threads"), claim.replacing(output.companions()) as target:
+        record = saving.write_images(contents, repaired, output.path, target)
+        for name, path in output.stage_paths.items():
+            if any(name in one.stages for one in repaired):
+                is_level = output.stage_kinds[name] == "image"
+                saving.write_stage(repaired, name, is_level, target.with_name(path.name))
+                written.append(path.name)
+        own = {"stages": written, "fingerprint": output.fingerprint}
+        write_json(record_path(target), record | own)
 
 
 @dataclass(frozen=True)
@@ -191,5 +211,5 @@ class Task:
             if self._fingerprint() != fingerprint:  # a copy would mix two versions of the file
                 raise changed_meanwhile(self.image)
             progress(Progress(1, "writing"))
-            output.write(claim, contents, repaired)
+            write(output, claim, contents, repaired)
         return sum(one.history.record["pixels_filled"] for one in repaired)

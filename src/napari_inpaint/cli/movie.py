@@ -18,6 +18,7 @@ from napari_inpaint.cli.fill import (
     inputs_of,
     repair,
     stage_kinds,
+    write,
 )
 from napari_inpaint.cli.outputs import Output
 from napari_inpaint.cli.progress import each_warning_once, progress_bar
@@ -144,7 +145,7 @@ def fill_movie(images: Sequence[Path], arguments: Namespace, settings: SavedSett
             own, part = (movie, repaired) if is_one_file else frames.repair_of(number, repaired)
             with claimed(output.path, wait=True) as claim:
                 if output.may_overwrite or not output.is_done:
-                    output.write(claim, own, [part])
+                    write(output, claim, own, [part])
     pixels = repaired.history.record["pixels_filled"]
     print(f"{arguments.output}: filled {pixels:,} pixels in {counted(len(images), 'frame')}")
     return 0

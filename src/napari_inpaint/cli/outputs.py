@@ -1,4 +1,4 @@
-"""Write an output, its stages and its record, without harm to any other file."""
+"""Check that an output, its stages and its record harm no other file."""
 
 import glob
 import warnings
@@ -9,15 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import dask
-
 from napari_inpaint import io
-from napari_inpaint.atomic import Claim
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io import saving
 from napari_inpaint.io.guards import Inputs, check_name, folded
 from napari_inpaint.io.records import RECORD_SUFFIX, read_record, record_path
-from napari_inpaint.io.settings import write_json
 from napari_inpaint.methods import STAGE_KINDS
 
 
@@ -45,12 +41,13 @@ class Output:
         return is_same and self.path.exists()
 
     @cached_property
-    def _stage_paths(self) -> dict[str, Path]:
+    def stage_paths(self) -> dict[str, Path]:
+        """The file of each stage."""
         return {name: saving.stage_path(self.path, name) for name in self.stage_kinds}
 
     @property
     def _paths(self) -> list[Path]:
-        return [self.path, record_path(self.path), *self._stage_paths.values()]
+        return [self.path, record_path(self.path), *self.stage_paths.values()]
 
     def _owner_of(self, stage: Path) -> Path | None:
         """Return the other output that a file is, or is a stage of."""
@@ -69,7 +66,7 @@ class Output:
         record = _record_or_nothing(self.path)
         for path in sorted(saving.stage_path(self.path, name) for name in STAGE_KINDS):
             with suppress(OSError):  # a name too long to exist
-                if not path.exists() or path in self._stage_paths.values() or self._owner_of(path):
+                if not path.exists() or path in self.stage_paths.values() or self._owner_of(path):
                     continue
                 if path.name in record.get("stages", ()):
                     yield path
@@ -91,27 +88,13 @@ class Output:
                 raise InpaintError(f"{path} exists: pass --overwrite to replace it.")
             if path.is_dir() and not io.zarr.is_node(path) and any(path.iterdir()):
                 raise InpaintError(f"{path} is a folder of other things: name another output.")
-        for path in (self.path, *self._stage_paths.values()):
+        for path in (self.path, *self.stage_paths.values()):
             if path.exists() and (owner := self._owner_of(path)) is not None:
                 raise InpaintError(
                     f"{path} would replace a part of the output {owner.name}: name another output."
                 )
 
-    def write(
-        self, claim: Claim, contents: io.Contents, repaired: Sequence[saving.Repaired]
-    ) -> None:
-        """Put the image, its stages and its record in place together."""
-        self.check_free()  # again, since a fill may take hours
+    def companions(self) -> list[Path]:
+        """List the files that are replaced or removed together with this one."""
         outdated = [p for p in self._outdated_stages() if all(p not in g for g in self.guards)]
-        companions = [*self._paths[1:], *outdated]
-        written = []
-        # This machine writes, even when a cluster filled the holes.
-        with dask.config.set(scheduler="threads"), claim.replacing(companions) as target:
-            record = saving.write_images(contents, repaired, self.path, target)
-            for name, path in self._stage_paths.items():
-                if any(name in one.stages for one in repaired):
-                    is_level = self.stage_kinds[name] == "image"
-                    saving.write_stage(repaired, name, is_level, target.with_name(path.name))
-                    written.append(path.name)
-            own = {"stages": written, "fingerprint": self.fingerprint}
-            write_json(record_path(target), record | own)
+        return [*self._paths[1:], *outdated]
