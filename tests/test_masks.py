@@ -200,3 +200,16 @@ def test_a_faint_shadow_is_found_among_tiles_of_tissue():
     found = masks.static_defects(tiles * (1 - 0.035 * ndi.gaussian_filter(1.0 * shadow, 1)))
     assert found[shadow].mean() > 0.7
     assert found.sum() < 2 * shadow.sum()
+
+
+def test_vignetting_is_no_static_defect():
+    rng = np.random.default_rng(0)
+    bowl = 1 - 0.3 * np.square(np.indices((128, 128)) - 64).sum(0) / 8192
+    scene = 1 + 0.12 * ndi.gaussian_filter(rng.normal(size=(16, 128, 128)), (0, 2, 2))
+    assert not masks.static_defects(rng.poisson(5000 * bowl * scene)).any()
+
+
+def test_a_clean_frame_between_two_damaged_ones_is_spared():
+    movie = np.random.default_rng(0).poisson([data.grass()[:96, :96] * 3.0 + 150] * 9)
+    movie[[2, 4, 6], 20:30, 20:30] = 0
+    assert masks.transients(movie).sum((1, 2)).tolist() == [0, 0, 100, 0, 100, 0, 100, 0, 0]

@@ -157,6 +157,7 @@ class Claim:
         hidden = path.with_name(f"{_prefix(path)}-{uuid4().hex[:8]}")
         new = hidden / "new" / path.name
         with _writing(path, hidden.name), ExitStack() as stack:
+            stack.callback(_settle, hidden, path)  # again, if a signal interrupts it
             stack.callback(_settle, hidden, path)
             new.parent.mkdir(parents=True)
             (hidden / "begun").mkdir()

@@ -37,6 +37,16 @@ FEWEST_SHADOW_FRAMES = 8
 """The spread of fewer says too little."""
 
 
+def _without_bowl(plane: Array) -> Array:
+    """Take off the best paraboloid. A median would not follow vignetting into the corners."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in plane.shape), indexing="ij", sparse=True)
+    terms = np.broadcast_arrays(y, x, y * y, x * x, y * x, 1.0)
+    some = np.s_[::BACKGROUND_STRIDE, ::BACKGROUND_STRIDE]
+    design = np.transpose([term[some].ravel() for term in terms])
+    weights = np.linalg.lstsq(design, plane[some].ravel(), rcond=None)[0]
+    return np.asarray(plane - sum(w * term for w, term in zip(weights, terms, strict=True)))
+
+
 def _specks(stack: Array, least_noise: float, threshold: float) -> Array:
     """Find what stands out from its background in the mean of one channel's frames.
 
@@ -45,7 +55,7 @@ def _specks(stack: Array, least_noise: float, threshold: float) -> Array:
 
     A speck has half of `threshold` times the noise all over, and all of it somewhere.
     """
-    mean = stack.mean(0)
+    mean = _without_bowl(stack.mean(0))
     sampled = mean[::BACKGROUND_STRIDE, ::BACKGROUND_STRIDE]
     coarse = ndi.median_filter(sampled, BACKGROUND_SIDE, mode="mirror")
     background = ndi.zoom(coarse, np.divide(mean.shape, coarse.shape), order=1)

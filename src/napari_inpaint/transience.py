@@ -359,6 +359,12 @@ def transients(frames: Array, missing: Array, threshold: float) -> Array:
     mask = np.zeros(frames.shape, bool)
     is_dropped = _dropped(frames, missing)
     mask[is_dropped] = True
-    for three in _with_neighbours(np.flatnonzero(~is_dropped).tolist()):
+    kept = np.flatnonzero(~is_dropped).tolist()
+    for three in _with_neighbours(kept):
         mask[three[0]] = _in_first_alone(frames[three], missing[three], threshold)
+    # A clean frame stands out between two that have damage in one place, but not from an earlier.
+    for earlier, before, own, after in zip(kept, kept[1:], kept[2:], kept[3:], strict=False):
+        if (is_doubtful := mask[before] & mask[own] & mask[after]).any():
+            three = [own, earlier, after]
+            mask[own] &= ~is_doubtful | _in_first_alone(frames[three], missing[three], threshold)
     return np.asarray(mask & ~missing)

@@ -120,3 +120,27 @@ def test_a_finder_searches_the_filled_axes_and_marks_each_channel(marked, flags,
     mask = marked(f"cube.npy --find hot_pixels --axes 0 2 --channel-axis 1 {flags}")
     mask = np.broadcast_to(mask if mask.ndim == 4 else mask[:, None], cube.shape)
     assert (mask[12, 3, 20, 4], mask.sum()) == (True, count)
+
+
+def test_what_marks_nothing_is_pointed_out(command):
+    np.save("in.npy", pixels())
+    np.save("labels.npy", 2 * MASK)
+    np.save("edge.npy", np.indices(MASK.shape)[0] < 3)
+    assert "no pixel of label 9" in command("run in.npy labels.npy -o a.npy --label 2,9")
+    assert "touches the border" in command("run in.npy edge.npy -o b.npy --enclosed")
+    command("run in.npy edge.npy -o mask.png/c.npy", fails="mask.png is a file")
+
+
+def test_gdals_mask_beside_a_file_counts_and_is_said_to_stay_behind(command):
+    valid = ~np.roll(MASK, 8, 1)
+    tifffile.imwrite("in.tif", np.where(valid, 100, 0).astype("u1"))
+    tifffile.imwrite("in.tif.msk", valid.astype("u1") * 255)
+    assert "in.tif.msk" in command("run in.tif mask.png -o out.tif --method smooth")
+    assert (tifffile.imread("out.tif")[MASK] == 100).all()
+
+
+def test_filled_pixels_that_gdals_mask_still_hides_are_pointed_out(command):
+    with tifffile.TiffWriter("in.tif") as file:
+        file.write(np.where(MASK, 0, 100).astype("u1"), metadata=None)
+        file.write(~MASK, subfiletype=4, photometric="mask", metadata=None)
+    assert "still hides" in command("run in.tif --find non_finite -o out.tif")

@@ -79,3 +79,15 @@ def test_counts_in_floats_stay_whole(dtype):
     filled = inpaint(frame, (frame == 1500) | ball(Y.shape, (12, 12), 5), values="counts")
     assert np.array_equal(filled, np.rint(filled))
     assert inpaint(frame - 2, ball(Y.shape, (12, 12), 5), values="counts")[12, 12] >= 0
+
+
+@pytest.mark.parametrize("photons", [3, 4, 6])
+def test_a_brighter_photomultiplier_keeps_its_baseline_too(photons):
+    rng = np.random.default_rng(0)
+    image = (
+        200 + rng.gamma(2 * rng.poisson(photons, Y.shape) + 1e-9, 40) + rng.normal(0, 3, Y.shape)
+    )
+    hole = ball(Y.shape, (48, 48), 17)
+    fill = inpaint(image, hole)[hole]
+    assert (fill < image.min()).mean() < 0.005
+    assert fill.std() == pytest.approx(image.std(), rel=0.25)

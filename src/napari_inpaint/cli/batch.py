@@ -11,6 +11,7 @@ from pathlib import Path
 from napari_inpaint import io, words
 from napari_inpaint.atomic import BusyError, check_writable
 from napari_inpaint.cli.fill import Task, inputs_of, stage_kinds
+from napari_inpaint.cli.outputs import stages_of
 from napari_inpaint.cli.progress import each_warning_once, progress_bar
 from napari_inpaint.errors import InpaintError, one_line
 from napari_inpaint.io.guards import Inputs, folded, identity
@@ -59,11 +60,17 @@ def masks_named_as(image: Path, masks: dict[str, list[Path]]) -> list[Path]:
     return [path for path in found if not is_regions(path)] or found
 
 
-def mask_for(image: Path, given: Path | None, masks: dict[str, list[Path]]) -> Path | None:
-    """Return an image's mask: the one `given`, or if that is a folder, one of its `masks`."""
+def is_own_mask(image: Path, arguments: Namespace) -> bool:
+    """Tell whether the folder of masks is that of the images, and each has its mask inside it."""
+    return arguments.mask_series is not None and identity(image.parent) == identity(arguments.mask)
+
+
+def mask_for(image: Path, arguments: Namespace, masks: dict[str, list[Path]]) -> Path | None:
+    """Return an image's mask: the one given, or if that is a folder, one of its `masks`."""
+    given: Path | None = arguments.mask
     if given is None or not is_folder(given):
         return given
-    found = masks_named_as(image, masks)
+    found = masks_named_as(image, masks) or [image] * is_own_mask(image, arguments)
     if len(found) != 1:
         raise InpaintError(
             f"{given} has {len(found) or 'no'} masks for {image.name}, and needs one."
@@ -88,7 +95,8 @@ def images_in(folder: Path, arguments: Namespace) -> list[Path]:
     roles = (arguments.mask, arguments.source, arguments.settings, arguments.output)
     others = {identity(path) for path in roles if path}
     listed = [path for path in _visible(folder) if identity(path) not in others]
-    listed = [path for path in listed if not path.name.endswith(RECORD_SUFFIX)]
+    stages = {name for path in listed for name in stages_of(path)}
+    listed = [p for p in listed if not p.name.endswith(RECORD_SUFFIX) and p.name not in stages]
     if identity(folder) in others:  # the masks lie among the images
         listed = [p for p in listed if not (stem_of(p).endswith(MASK_ENDINGS) or is_regions(p))]
     if passed := [p.name + "/" * p.is_dir() for p in listed if not io.is_image(p)]:
@@ -127,7 +135,7 @@ def fill_folder(images: list[Path], arguments: Namespace, settings: SavedSetting
             number, wait = turns.popleft()
             image = images[number]
             try:
-                mask = mask_for(image, arguments.mask, masks)
+                mask = mask_for(image, arguments, masks)
                 task = Task(image, mask, outputs[number], settings, arguments, inputs)
                 skipped += task.fill(partial(share, number, show), wait) is None
             except BusyError:  # so two runs on one folder share its files

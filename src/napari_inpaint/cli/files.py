@@ -274,8 +274,10 @@ class Subject:
         marks = SparseMask.of([1] * len(shape), []) if marks is None else marks
         for name in self.arguments.find:
             marks |= self._found(name)
-        if self.arguments.enclosed:
+        if self.arguments.enclosed and marks.count:
             marks = enclosed(marks, self._layout.axes)
+            if not marks.count:
+                warnings.warn("Every hole touches the border: --enclosed leaves all.", stacklevel=1)
         others = [axis for axis in range(len(shape)) if axis != channel]
         plane = self.settings.plane
         if any(axis >= len(others) or n >= shape[others[axis]] for axis, n in plane.items()):

@@ -42,6 +42,7 @@ def is_movie(images: Sequence[Path], arguments: Namespace) -> bool:
     if not (letter := _letter(arguments)):
         return False
     shapes = set()
+    stacks = []
     for path in images:
         with suppress(InpaintError):  # whichever way it is filled, the file is named then
             contents = io.open_file(path, arguments.series)
@@ -50,20 +51,28 @@ def is_movie(images: Sequence[Path], arguments: Namespace) -> bool:
                 shapes.add(series.shape)
                 axes = io.load(contents, series).metadata.axes
                 if axes[0] not in "YXSC" if arguments.along == "0" else letter in axes:
-                    return False
-    return bool(shapes)
+                    stacks.append(path)
+    if 0 < len(stacks) < len(shapes):
+        warnings.warn(
+            f"{stacks[0]} is a stack by itself, so the folder is not taken for one movie.",
+            stacklevel=1,
+        )
+    return bool(shapes) and not stacks
 
 
 def _last_number(path: Path) -> int | None:
     return next(map(int, reversed(re.findall("[0-9]+", batch.stem_of(path)))), None)
 
 
-def _masks_of_frames(images: Sequence[Path], folder: Path) -> dict[int, Path]:
+def _masks_of_frames(images: Sequence[Path], arguments: Namespace) -> dict[int, Path]:
     """Pair masks with frames by their names, or if none is named so, by their last numbers."""
+    folder = arguments.mask
     masks = batch.masks_in(folder)
     listed = [path for path in chain(*masks.values()) if path not in images]
     named = (n for n, image in enumerate(images) if batch.masks_named_as(image, masks))
-    paired = {n: mask for n in named if (mask := batch.mask_for(images[n], folder, masks))}
+    paired = {n: mask for n in named if (mask := batch.mask_for(images[n], arguments, masks))}
+    if not paired and batch.is_own_mask(images[0], arguments):
+        return dict(enumerate(images))
     frames = {_last_number(image): n for n, image in enumerate(images)}
     numbered = {_last_number(mask): mask for mask in listed}
     are_distinct = len(frames) == len(images) and len(numbered) == len(listed)
@@ -118,7 +127,7 @@ def fill_movie(images: Sequence[Path], arguments: Namespace, settings: SavedSett
     images = in_counting_order(images)
     folder = arguments.image
     has_own_masks = arguments.mask is not None and batch.is_folder(arguments.mask)
-    masks = _masks_of_frames(images, arguments.mask) if has_own_masks else {}
+    masks = _masks_of_frames(images, arguments) if has_own_masks else {}
     outputs = _outputs(images, masks, settings, arguments)
     if not (wanted := [number for number, output in enumerate(outputs) if _is_wanted(output)]):
         print(f"{arguments.output}: done earlier")

@@ -23,6 +23,13 @@ def _record_or_nothing(output: Path) -> dict[str, Any]:
     return {}
 
 
+def stages_of(output: Path) -> list[str]:
+    """Return the names of the stages that were written beside a file."""
+    with suppress(OSError):  # a name too long to have a record
+        return list(_record_or_nothing(output).get("stages", ()))
+    return []
+
+
 @dataclass(frozen=True)
 class Output:
     """A file to be written."""
@@ -83,8 +90,11 @@ class Output:
 
     def check_free(self) -> None:
         """Refuse to replace what should stay."""
+        # The record and the stages of an output that has been deleted describe nothing.
+        is_orphaned = not self.path.exists() and bool(_record_or_nothing(self.path))
+        orphans = [record_path(self.path).name, *stages_of(self.path)] if is_orphaned else []
         for path in self._paths:
-            if path.exists() and not self.may_overwrite:
+            if path.exists() and not self.may_overwrite and path.name not in orphans:
                 raise InpaintError(f"{path} exists: pass --overwrite to replace it.")
             if path.is_dir() and not io.zarr.is_node(path) and any(path.iterdir()):
                 raise InpaintError(f"{path} is a folder of other things: name another output.")

@@ -90,6 +90,8 @@ def _run_on_folder(arguments: Namespace, settings: SavedSettings) -> int:
         raise InpaintError(f"{folder} is a folder, so the output must be another folder.")
     if arguments.mask is not None and not arguments.mask.exists():
         raise InpaintError(f"{arguments.mask} does not exist.")
+    if arguments.mask is not None and identity(output) == identity(arguments.mask):
+        warnings.warn(f"{output} holds the masks: outputs may be taken for some.", stacklevel=1)
     images = images_in(folder, arguments)
     if is_movie(images, arguments):
         return fill_movie(images, arguments, settings)
@@ -112,7 +114,7 @@ def _run(arguments: Namespace) -> int:
         if is_folder(image):
             return _run_on_folder(arguments, settings)
         output = output_for(image, arguments) if is_folder(arguments.output) else arguments.output
-        mask = mask_for(image, arguments.mask, masks_in(arguments.mask))
+        mask = mask_for(image, arguments, masks_in(arguments.mask))
         task = Task(image, mask, output, settings, arguments)
         with progress_bar() as show:
             pixels = task.fill(show)

@@ -1,8 +1,11 @@
 """Read the files of a folder as the frames of one movie, and take its repair apart again."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +17,46 @@ from napari_inpaint import io
 from napari_inpaint.arrays import Array
 from napari_inpaint.engine.assembling.record import History
 from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.errors import Hint, InpaintError
 from napari_inpaint.io import records, saving
 from napari_inpaint.io.large import is_large
+from napari_inpaint.words import listed
+
+
+def _numbers_in(stems: Sequence[str]) -> list[list[Any]]:
+    """Split each name into text and numbers, by turns. A number may have a sign or decimals."""
+    fractions = {one for stem in stems for one in re.findall(r"(?<=[0-9]\.)[0-9]+", stem)}
+    is_counter = len(set(map(len, fractions))) > 1 and any(re.search(".0$", f) for f in fractions)
+    number = "[0-9]+" if is_counter else r"[0-9]+(?:\.[0-9]+)?"  # 1.10 follows 1.9
+
+    def texts(pattern: str) -> int:
+        return len({tuple(re.split(pattern, stem)) for stem in stems})
+
+    # A hyphen that only some names have is a sign.
+    number = f"[-+]?{number}" if texts(f"[-+]?{number}") < texts(number) else number
+    parts = (re.split(f"({number})", stem) for stem in stems)
+    return [[Decimal(part) if n % 2 else part for n, part in enumerate(own)] for own in parts]
 
 
 def in_counting_order(paths: Sequence[Path]) -> list[Path]:
-    """Sort files as a person would, with frame2 before frame10."""
-
-    def key(path: Path) -> list[Any]:
-        parts = re.split(r"([0-9]+)", path.name.casefold())
-        return [int(part) if place % 2 else part for place, part in enumerate(parts)]
-
-    return sorted(paths, key=key)
+    """Sort frames by the numbers in their names, and warn if those are not of one even series."""
+    stems = [io.split_name(path)[0].casefold() for path in paths]
+    keys, ordered = zip(*sorted(zip(_numbers_in(stems), paths, strict=True)), strict=True)
+    varying = [own for own in zip(*keys, strict=False) if len(set(own)) > 1]
+    names = listed([path.name for path in ordered], 4)
+    if len(varying) > 1:
+        warnings.warn(
+            f"More than one part of the names varies, and all are taken as frames of one movie: "
+            f"{names}. If some are other channels or positions, give each its own folder.",
+            stacklevel=1,
+        )
+    elif varying and isinstance(varying[0][0], Decimal):
+        steps = [later - earlier for earlier, later in pairwise(varying[0])]
+        if max(steps) >= 2 * min(steps) > 0:
+            after = ordered[steps.index(max(steps))].name
+            message = f"The numbers have a gap after {after}, and frames are taken as even steps."
+            warnings.warn(message, Hint, stacklevel=1)
+    return list(ordered)
 
 
 def _traits(image: io.ImageFile) -> dict[str, object]:

@@ -43,6 +43,8 @@ class Inputs:
 
     def check(self, output: Path) -> None:
         """Refuse an output that would change an input."""
+        if file := next(filter(Path.is_file, output.parents), None):
+            raise InpaintError(f"{output} cannot be written: {file} is a file, not a folder.")
         if output in self:
             raise InpaintError(f"{output} is an input, and is never replaced: name another output.")
 

@@ -9,11 +9,11 @@ from scipy import ndimage as ndi
 
 from napari_inpaint.arrays import Array
 
-STRAY_SHARE = 0.01
+STRAY_SHARE = 0.003
 """So much of a fill may be darker than all that is known. Less bends sound fills too."""
 TAIL = 0.005
 """The share of the known values, at each end, by which their tails are compared."""
-LOPSIDED = 3
+LOPSIDED = 1.5
 """There is a floor if the bright tail is so many times as long. Less bends Gaussian noise too."""
 FLOOR_SHARE = 0.02
 """The floor is this quantile, since the baseline has a little noise of its own."""

@@ -6,7 +6,7 @@ from math import prod
 from pathlib import Path
 
 from napari_inpaint import io
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.engine.sparse import SparseMask, is_lazy
 from napari_inpaint.errors import InpaintError
 from napari_inpaint.io import regions
 from napari_inpaint.io.masks.fitting import fitted, turns_of
@@ -80,11 +80,12 @@ def _painted(mask: MaskFile, image: io.ImageFile, channel: int | None, place: Pl
     turns = turns_of(mask, file, image)
     tries = (fitted(r, mask, image, channel, t) for r in readings(file, mask) for t in turns)
     if (marks := next((one for one in tries if one is not None), None)) is None:
+        smaller = "A smaller copy must have the same proportions."
+        smaller = smaller if mask.may_be_coarser else "For a smaller copy, pass --enlarge-mask."
         raise MisfitError(
             f"{mask.path} has shape {tuple(file.pixels.shape)}, which does not fit {image.path} "
             f"({image.metadata.axes} {tuple(image.pixels.shape)}): it needs that shape, with or "
-            "without the channels, or one plane of it. For a smaller copy of that, pass "
-            "--enlarge-mask."
+            f"without the channels, or one plane of it. {smaller}"
         )
     if mask.channels is None and _differs(marks, channel) and is_doubtful(file, image):
         warnings.warn(
@@ -93,6 +94,10 @@ def _painted(mask: MaskFile, image: io.ImageFile, channel: int | None, place: Pl
             stacklevel=1,
         )
         return _painted(replace(mask, channels=ANY), image, channel, place)
+    if marks.count and len(mask.labels) > 1 and not is_lazy(file.pixels):
+        present = next(readings(file, mask)).values
+        for label in (label for label in mask.labels if not (present == label).any()):
+            warnings.warn(f"{mask.path} has no pixel of label {label}.", stacklevel=1)
     return marks
 
 

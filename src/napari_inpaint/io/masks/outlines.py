@@ -1,5 +1,6 @@
 """Draw a file's regions on an image, as their program showed it."""
 
+import warnings
 from dataclasses import replace
 
 from napari_inpaint import io
@@ -34,6 +35,10 @@ def outlined(mask: MaskFile, image: io.ImageFile, channel: int | None) -> Sparse
         if is_given:
             raise InpaintError(f"{flag} is for pictures, and {mask.path} holds outlines.")
     drawing = regions.open_drawing(mask.path)
+    unused = ["--enlarge-mask"] if mask.may_be_coarser else []
+    unused += ["--mask-unit"] if mask.unit and not drawing.is_calibrated else []
+    for flag in unused:
+        warnings.warn(f"{flag} has no effect on the outlines in {mask.path}.", stacklevel=1)
     turn = Turn()
     if (orientation := image.orientation) is not None:
         if (way := mask.orientation or orientation.shown_by.get(drawing.program)) is None:

@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import COMPRESSION
+from tifffile import COMPRESSION, TiffFile
 
 from napari_inpaint.arrays import Array
 from napari_inpaint.io.formats import require
@@ -94,9 +95,25 @@ def _coarser(source: Source, number: int, table: Any) -> list[Any]:
     return stored if table is None else [table[np.asarray(level)] for level in stored]
 
 
-def _transparency_mask(source: Source, index: int) -> Any:
-    with source.open() as tiff:
-        return np.asarray(tiff.series[index].asarray(), bool)
+def external_mask(source: Source) -> Path:
+    """Return where GDAL keeps a file's mask of valid pixels, if that is not inside it."""
+    return source.path.with_name(f"{source.path.name}.msk")
+
+
+def valid_pixels(source: Source, tiff: TiffFile, keyframe: Any) -> Callable[[], Array] | None:
+    """Return a reader of GDAL's mask for an image, (rows, columns), if it has one."""
+    plane = (keyframe.imagelength, keyframe.imagewidth)
+    masks = [n for n, s in enumerate(tiff.series) if s.keyframe.is_mask and s.shape == plane]
+    if not masks and external_mask(source).is_file():
+        source = Source(external_mask(source))
+        with source.open() as external:
+            masks = [n for n, series in enumerate(external.series) if series.shape == plane]
+
+    def read() -> Array:
+        with source.open() as file:
+            return np.asarray(file.series[masks[0]].asarray(), bool)
+
+    return read if masks and not is_large(prod(plane)) else None
 
 
 def _unmeasured_entries(image: ImageFile, indices: Array) -> Callable[[], Array] | None:
@@ -115,8 +132,7 @@ def load(source: Source, number: int) -> ImageFile:
         metadata = metadata_of(tiff, series)
         keyframe = series.keyframe
         version = (tiff.imagej_metadata or {}).get("ImageJ")
-        plane = (keyframe.imagelength, keyframe.imagewidth)
-        masks = [n for n, s in enumerate(tiff.series) if s.keyframe.is_mask and s.shape == plane]
+        opaque = valid_pixels(source, tiff, keyframe)
     if source.is_appended:
         metadata = replace(metadata, axes="T" + metadata.axes[1:])
     image = ImageFile(
@@ -128,9 +144,8 @@ def load(source: Source, number: int) -> ImageFile:
         lossy=keyframe.compression in JPEG,
         author=IMAGEJ if version not in (None, IMITATED_IMAGEJ) else "",
     )
-    if masks and not is_large(prod(plane)):
+    if opaque is not None:
         metadata = replace(metadata, foreign=(*metadata.foreign, "transparency mask"))
-        opaque = partial(_transparency_mask, source, masks[0])
         along = [np.s_[:] if letter in "YX" else None for letter in metadata.axes]
         image = replace(image, metadata=metadata, opaque=opaque, missing=lambda: ~opaque()[*along])
     if series.transform is not None:

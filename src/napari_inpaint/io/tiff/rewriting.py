@@ -18,7 +18,7 @@ from napari_inpaint.io.tiff import imagej, ome
 from napari_inpaint.io.tiff.directories import DESCRIPTION, RawTiff
 from napari_inpaint.io.tiff.meaning import colour_table
 from napari_inpaint.io.tiff.opening import Source, own_pyramids
-from napari_inpaint.io.tiff.reading import level_pixels
+from napari_inpaint.io.tiff.reading import external_mask, level_pixels, valid_pixels
 from napari_inpaint.io.tiff.segments import deflate_tags, is_repeatable, new_segments
 from napari_inpaint.io.tiff.splicing import Segment, TagChanges, Value, splice
 
@@ -158,6 +158,18 @@ def _disown_cloud_layout(target: Path) -> None:
             file.write(CLOUD_LAYOUT_EDITED)
 
 
+def _warn_of_gdal_mask(source: Source, tiff: Any, number: int, edit: Edit) -> None:
+    series = own_pyramids(tiff)[number][0]
+    if (valid := valid_pixels(source, tiff, series.keyframe)) is None:
+        return
+    if (beside := external_mask(source)).is_file():
+        message = f"{beside.name}, which marks no-data, is not copied."
+        warnings.warn(message, stacklevel=1)
+    elif not valid()[*edit.changed.points[[series.axes.index(axis) for axis in "YX"]]].all():
+        message = f"{source.path.name}: GDAL's mask in the copy still hides the filled no-data."
+        warnings.warn(message, stacklevel=1)
+
+
 def rewrite(source: Source, target: Path, edits: Mapping[int, Edit]) -> None:
     """Write a copy with edits to some series and their pyramids."""
     with source.open() as tiff, source.path.open("rb") as file:
@@ -166,6 +178,8 @@ def rewrite(source: Source, target: Path, edits: Mapping[int, Edit]) -> None:
         tags[raw.first] = {**tags[raw.first], **_note_tags(tiff, raw, target, edits)}
         changes = [c for n, edit in edits.items() for c in _changes(source, tiff, n, edit)]
         changes = [change for change in changes if change.flat.size]
+        for number, edit in edits.items():
+            _warn_of_gdal_mask(source, tiff, number, edit)
         segments: list[Segment] = []
         for change in (change for change in changes if not change.is_in_place):
             keyframe = change.series.keyframe
@@ -176,7 +190,7 @@ def rewrite(source: Source, target: Path, edits: Mapping[int, Edit]) -> None:
         if not all(is_repeatable(change.series.keyframe) for change in changes):
             warnings.warn(
                 f"{source.path.name}: the copy has lossless Deflate compression in place of its "
-                "own, so that unmasked pixels stay exact. It may be larger.",
+                "own, so that unmasked pixels stay as they were decoded here. It may be larger.",
                 stacklevel=1,
             )
         moved = splice(source.path, target, segments, tags)

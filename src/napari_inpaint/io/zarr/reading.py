@@ -190,5 +190,5 @@ def open_store(path: Path) -> Contents:
         series,
         partial(_rewrite, path, images),
         ENDINGS if is_ome else ENDINGS[:1],
-        has_default=is_one_file or not any(found.place for found in images),
+        has_default=is_one_file or len(images) == 1 or not any(found.place for found in images),
     )
