@@ -11,11 +11,11 @@ import numpy as np
 import torch
 from torch.nn.functional import normalize
 
+from napari_inpaint._util.pictures import find_pictures
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.style_aware.collection import load_rgb
 from napari_inpaint.networks import embeddings
 from napari_inpaint.networks.heads import untrained_heads
-from napari_inpaint.pictures import find_pictures
-from napari_inpaint.progress import finish
 from napari_inpaint.toolkit.open_vgg import open_vgg
 from napari_inpaint.toolkit.vgg_options import VggOptions
 from napari_inpaint.training import heads as training

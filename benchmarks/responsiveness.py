@@ -13,7 +13,7 @@ import numpy as np
 from qtpy.QtCore import QTimer
 from skimage import data
 
-from napari_inpaint.widgets import preload
+from napari_inpaint.widgets.qt import preload
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "support"))
 from window import User, pause

@@ -69,7 +69,7 @@ def main():
         tutorial(Path(folder))
 
     viewer, panel, user = open_window("texture", "Compare methods")
-    user.click(panel.comparing.run_button)
+    user.click(panel.steps["Compare"].run_button)
     save(user, "compare")
     viewer.close()
 
@@ -77,8 +77,8 @@ def main():
     viewer.layers.pop()
     viewer.layers[0].data[40::130, 70::110] = 200
     viewer.layers[0].refresh()
-    panel.finding.finder.setCurrentText("hot pixels")
-    user.click(panel.finding.run_button)
+    panel.steps["Find"].finder.setCurrentText("hot pixels")
+    user.click(panel.steps["Find"].run_button)
     save(user, "find")
     viewer.close()
 

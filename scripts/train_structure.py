@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from structure_network.training import RATE, new_network, train
 
 from napari_inpaint.networks.structure import read_network, save_network
-from napari_inpaint.training.structure import RATE, new_network, train
 
 REPORT_STEPS = 500
 

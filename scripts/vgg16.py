@@ -16,7 +16,7 @@ from pathlib import Path
 
 import torch
 
-from napari_inpaint.atomic import replacing
+from napari_inpaint._util.atomic import replacing
 
 SHA256 = "a286e44ce15db862b3b5244d175b0f9abbc13c0e737c8355a7dd69fb62fc693b"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "napari-inpaint"

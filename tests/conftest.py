@@ -6,7 +6,6 @@ from vgg16 import vgg16_file
 
 from napari_inpaint.methods import METHODS
 from napari_inpaint.networks.vgg import load_vgg
-from napari_inpaint.toolkit.vgg_options import VggOptions
 
 if workers := os.environ.get("PYTEST_XDIST_WORKER_COUNT"):
     torch.set_num_threads(max(1, (os.cpu_count() or 1) // int(workers)))
@@ -15,7 +14,7 @@ if workers := os.environ.get("PYTEST_XDIST_WORKER_COUNT"):
 def fills_with_a_vgg(item):
     variant = hasattr(item, "callspec") and item.callspec.params.get("settings")
     if variant and item.path.name == "test_contract.py":
-        return issubclass(METHODS[variant[0]].options, VggOptions)
+        return bool(METHODS[variant[0]].weights)
     return "real_weights" in item.fixturenames
 
 
@@ -33,6 +32,7 @@ def private_caches(monkeypatch, tmp_path):
     """Keep the tests out of the user's caches, and off the network."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.delenv("TORCH_HOME", raising=False)
+    monkeypatch.delenv("NAPARI_INPAINT_OFFLINE", raising=False)
     monkeypatch.delenv("NAPARI_INPAINT_VGG", raising=False)
     monkeypatch.setattr("napari_inpaint.networks.weights.URL", (tmp_path / "vgg19-0.pth").as_uri())
 

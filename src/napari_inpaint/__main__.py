@@ -6,7 +6,7 @@ from napari_inpaint.cli import run
 
 
 def _open_viewer(sample: str) -> None:
-    from napari_inpaint.widgets.demo import open_demo
+    from napari_inpaint.widgets.plugin.demo import open_demo
 
     open_demo(sample)
 

@@ -14,8 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import ndimage as ndi
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 
 __all__ = ["dssim", "l1", "mse", "psnr", "ssim", "swd"]
 

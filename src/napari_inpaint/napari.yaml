@@ -13,30 +13,36 @@ contributions:
     - id: napari-inpaint.compare
       title: Compare methods
       python_name: napari_inpaint.widgets.entries:CompareWidget
+    - id: napari-inpaint.inpaint_function
+      title: Inpaint under labels
+      python_name: napari_inpaint.widgets.plugin.functions:inpaint_under_labels
+    - id: napari-inpaint.find_function
+      title: Mark damage
+      python_name: napari_inpaint.widgets.plugin.functions:find_damage
     - id: napari-inpaint.read
       title: Open a repaired image by its record
-      python_name: napari_inpaint.widgets.reader:get_reader
+      python_name: napari_inpaint.widgets.plugin.files:get_reader
     - id: napari-inpaint.write
       title: Save an image with its calibration and record
-      python_name: napari_inpaint.widgets.saving:write_layers
+      python_name: napari_inpaint.widgets.plugin.files:write_layers
     - id: napari-inpaint.sample_texture
       title: Damaged texture
-      python_name: napari_inpaint.widgets.sample_data:texture
+      python_name: napari_inpaint.widgets.plugin.sample_data:texture
     - id: napari-inpaint.sample_histology
       title: Damaged histology
-      python_name: napari_inpaint.widgets.sample_data:histology
+      python_name: napari_inpaint.widgets.plugin.sample_data:histology
     - id: napari-inpaint.sample_cell
       title: Damaged cell
-      python_name: napari_inpaint.widgets.sample_data:cell
+      python_name: napari_inpaint.widgets.plugin.sample_data:cell
     - id: napari-inpaint.sample_sky
       title: Damaged sky
-      python_name: napari_inpaint.widgets.sample_data:sky
+      python_name: napari_inpaint.widgets.plugin.sample_data:sky
     - id: napari-inpaint.sample_stack
       title: Damaged stack
-      python_name: napari_inpaint.widgets.sample_data:stack
+      python_name: napari_inpaint.widgets.plugin.sample_data:stack
     - id: napari-inpaint.sample_timelapse
       title: Damaged time-lapse
-      python_name: napari_inpaint.widgets.sample_data:timelapse
+      python_name: napari_inpaint.widgets.plugin.sample_data:timelapse
   widgets:
     - command: napari-inpaint.inpaint
       display_name: Inpaint
@@ -44,6 +50,11 @@ contributions:
       display_name: Find damage
     - command: napari-inpaint.compare
       display_name: Compare methods
+    # napari-assistant sorts a widget by the words before the ">".
+    - command: napari-inpaint.inpaint_function
+      display_name: Image math > Inpaint under labels
+    - command: napari-inpaint.find_function
+      display_name: Segmentation / binarization > Mark damage
   readers:
     - command: napari-inpaint.read
       filename_patterns: ["*.inpaint.json"]

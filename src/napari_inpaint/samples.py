@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage as ndi
 from scipy.spatial import KDTree
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 
 SAMPLES = {
     "texture": "gravel",

@@ -12,7 +12,7 @@ from fields import ball
 
 from napari_inpaint import inpaint
 from napari_inpaint.cli import run
-from napari_inpaint.engine.run import Runner
+from napari_inpaint.engine.run import Run
 
 
 @pytest.mark.filterwarnings(
@@ -31,7 +31,7 @@ def test_the_command_on_a_cluster_survives_a_killed_worker(tmp_path, monkeypatch
         victim, killed, report = (
             next(iter(client.run(os.getpid).values())),
             threading.Event(),
-            Runner.report,
+            Run.report,
         )
 
         def kill_once(runner, fraction, *rest):
@@ -40,7 +40,7 @@ def test_the_command_on_a_cluster_survives_a_killed_worker(tmp_path, monkeypatch
                 os.kill(victim, 9)
             report(runner, fraction, *rest)
 
-        monkeypatch.setattr(Runner, "report", kill_once)
+        monkeypatch.setattr(Run, "report", kill_once)
         files = [str(tmp_path / name) for name in ("in.zarr", "mask.npy", "out.zarr")]
         flags = ["--method=kriging", "--border=2"]  # holes that share models would be one task
         flags += ["--scheduler", cluster.scheduler_address]

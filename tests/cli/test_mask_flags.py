@@ -13,7 +13,7 @@ from lab import MASK, SHAPE, pixels, record_of, save_ome_zarr
 from region_files import geojson, rectangle, square
 
 from napari_inpaint.cli import run
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask
 
 LABELS = np.zeros(SHAPE, "i2")
 for place, value in enumerate((1, 2, 4, 6, -(2**15))):

@@ -14,7 +14,7 @@ import zarr
 from lab import MASK, pixels
 from PIL import Image
 
-from napari_inpaint import atomic
+from napari_inpaint._util import atomic
 from napari_inpaint.cli import fill
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they use its signals and limits")

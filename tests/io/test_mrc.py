@@ -13,9 +13,9 @@ from lab import MASK, SHAPE
 from numpy.testing import assert_array_equal
 
 from napari_inpaint import io
-from napari_inpaint.engine.checking.memory import VARIABLE
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.memory import VARIABLE
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 from napari_inpaint.io import large, mrc
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export

@@ -11,7 +11,7 @@ from lab import MASK, SHAPE, pixels, record_of
 from PIL import Image, ImageOps
 from region_files import feature, geojson, rectangle, saved, shapes_csv, square
 
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask
 
 BOX = np.zeros(SHAPE, bool)
 BOX[3:9, 5:12] = True

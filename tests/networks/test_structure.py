@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import torch
 from fields import box, gaussian_field
+from structure_network.training import new_network
 
 from napari_inpaint.networks.structure import WEIGHTS
 from napari_inpaint.ops.membrane import membrane
 from napari_inpaint.toolkit.guess import guess
-from napari_inpaint.training.structure import new_network
 
 SHAPE = (67, 74)
 IMAGE = torch.tensor(gaussian_field(SHAPE), dtype=torch.float32)[None, None]

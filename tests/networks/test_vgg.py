@@ -6,10 +6,10 @@ import torchvision
 from fields import random_tensor
 from tensors import CPU
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.networks import vgg as vgg_module
 from napari_inpaint.networks.vgg import load_vgg
 from napari_inpaint.ops.lbfgs import value_and_gradient
-from napari_inpaint.progress import finish
 
 
 @pytest.mark.parametrize(("plan", "name", "depth"), [("D", "VGG-16", 19), ("E", "VGG-19", 21)])

@@ -7,6 +7,7 @@ import torch
 from fields import gaussian_field
 
 from napari_inpaint import InpaintError, inpaint, inpaint_stages
+from napari_inpaint.cli import run
 from napari_inpaint.networks import weights
 
 IMAGE, MASK = gaussian_field((40, 40)), np.pad(np.ones((6, 6)), 17)
@@ -46,7 +47,30 @@ def test_a_broken_download_leaves_nothing_and_the_next_works(
     served.write_bytes(contents)
     with pytest.raises(KeyboardInterrupt):
         inpaint(IMAGE, MASK, "cnn_texture", progress=stop)
-    assert not list(weights.download_path().parent.iterdir())
+    assert not list(weights.VGG.path.parent.iterdir())
     record = inpaint_stages(IMAGE, MASK, "cnn_texture", iterations=1).record
     assert record["weights_checksum"] == checksum
     assert "548 MB" in capsys.readouterr().err
+
+
+def test_the_command_lists_and_downloads_and_offline_nothing_is_fetched(
+    tmp_path, monkeypatch, capsys
+):
+    served = tmp_path / f"vgg19-{hashlib.sha256(b'weights').hexdigest()[:8]}.pth"
+    served.write_bytes(b"weights")
+    monkeypatch.setattr(weights, "URL", served.as_uri())
+    assert run(["weights"], None) == 0
+    listing = capsys.readouterr().out
+    for one in weights.WEIGHTS.values():
+        assert all(
+            fact in listing for fact in (f"{one.megabytes} MB", one.licence, one.checksum[:8])
+        )
+    assert weights.VGG.local() is None
+
+    monkeypatch.setenv(weights.OFFLINE, "1")
+    with pytest.raises(InpaintError, match=r"548 MB.*OFFLINE is set.*weights=PATH"):
+        inpaint(IMAGE, MASK, "cnn_texture")
+    monkeypatch.delenv(weights.OFFLINE)
+    assert run(["weights", "--download", "vgg19"], None) == 0
+    monkeypatch.setenv(weights.OFFLINE, "1")
+    assert weights.VGG.local().read_bytes() == b"weights"

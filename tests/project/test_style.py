@@ -9,7 +9,7 @@ import pytest
 import napari_inpaint
 
 SOURCE = Path(napari_inpaint.__file__).parent
-NUMERICAL = ("methods", "networks", "ops", "toolkit", "training")
+NUMERICAL = ("methods", "networks", "ops", "recovery", "toolkit", "training")
 PLAIN_NUMBERS = (0, 0.5, 1)
 LARGEST_GUARD = 1e-5
 """A smaller number only keeps a division or a logarithm finite."""
@@ -81,6 +81,8 @@ def test_tuned_numbers_are_named(name):
     assert breaches(unnamed_numbers, files_of(SOURCE / name)) == []
 
 
-@pytest.mark.parametrize("method", packages(SOURCE / "methods"), ids=name_of)
+@pytest.mark.parametrize(
+    "method", [*packages(SOURCE / "methods"), SOURCE / "recovery"], ids=name_of
+)
 def test_each_method_gathers_its_tuned_numbers_and_explains_them(method):
     assert breaches(unexplained_numbers, [method / "tuning.py"]) == []

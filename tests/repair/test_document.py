@@ -12,7 +12,7 @@ from scipy import ndimage as ndi
 
 from napari_inpaint import inpaint
 from napari_inpaint.engine.checking.recipe import Settings
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.repair import script
 from napari_inpaint.repair.arrays import laid_over
 from napari_inpaint.repair.document import Repair
@@ -118,7 +118,7 @@ class Editing(RuleBasedStateMachine):
     def pick(self, rank):
         hole = self.repair.holes.hole(rank % len(self.holes))
         self.repair.pick(hole)
-        self.picked = frozenset(hole.pixels.tolist())
+        self.picked = frozenset(hole.pixels.indices.tolist())
         assert self.picked in self.holes
         assert self.repair.holes.rank(hole) == rank % len(self.holes)
 

@@ -8,11 +8,11 @@ from skimage import data
 
 from napari_inpaint import inpaint, inpaint_stages, methods_sentence
 from napari_inpaint.engine.checking.recipe import Settings
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.components import components
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.repair import script
 from napari_inpaint.repair.arrays import laid_over
 from napari_inpaint.repair.document import NothingMarkedError, Repair
-from napari_inpaint.repair.pixels import as_mask, components, flattened
 from napari_inpaint.repair.request import Request
 
 STACK = (5000 + 900 * gaussian_field((3, 60, 70))).astype("u2")
@@ -131,7 +131,7 @@ def test_a_stroke_reads_only_the_damage_near_it():
     press(repair, mask)
     mask[-60:, -70:] = RIGHT
     press(repair, mask)
-    assert len(repair.current.fill.context) == RIGHT.sum()
+    assert repair.current.fill.context.count == RIGHT.sum()
 
 
 @pytest.mark.parametrize("axes", [(1, 2), (0, 2), (0, 1, 2)])
@@ -140,12 +140,12 @@ def test_components_are_scipys(axes):
     touching = np.zeros((3, 3, 3))
     touching[tuple(slice(None) if axis in axes else 1 for axis in range(3))] = 1
     expected, count = ndi.label(mask, touching)
-    found = components(np.flatnonzero(mask), mask.shape, axes)
+    found = components(SparseMask.scan(mask), axes)
     assert len(set(zip(found, expected[mask], strict=True))) == len(set(found)) == count
 
 
 def test_a_mask_is_short_only_along_axes_that_repeat():
     mask = np.array([[LEFT, RIGHT]] * 3)
-    short = as_mask(np.flatnonzero(mask), mask.shape, (0, 1))
+    short = SparseMask.scan(mask).compact((0, 1))
     assert short.shape == (1, 2, 60, 70)
-    assert np.array_equal(flattened(short, mask.shape), np.flatnonzero(mask))
+    assert np.array_equal(short.broadcast(mask.shape), mask)

@@ -10,7 +10,7 @@ from napari_builtins.io import napari_write_shapes
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 from skimage import measure
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.regions import Grid, draw, open_drawing
 
 SIZE = (40, 50)

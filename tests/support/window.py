@@ -9,7 +9,7 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_inpaint.widgets.inputs import camera_of
+from napari_inpaint.widgets.layers.inputs import camera_of
 
 IMAGE = (1000 + 100 * gaussian_field((90, 100))).astype("u2")
 HOLE, OTHER = ball(IMAGE.shape, (40, 50), 6), ball(IMAGE.shape, (75, 15), 4)

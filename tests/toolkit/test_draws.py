@@ -3,7 +3,7 @@ import torch
 from fields import ball
 from tensors import as_image, problem_of
 
-from napari_inpaint.progress import Step, finish
+from napari_inpaint._util.progress import Step, finish
 from napari_inpaint.toolkit.draws import draw_several, most_typical
 
 HOLE = ball((24, 24), (12, 12), 8)

@@ -3,8 +3,8 @@ import torch
 from fields import box
 from tensors import problem_of
 
+from napari_inpaint._util.progress import Step, finish
 from napari_inpaint.ops.boxes import Box
-from napari_inpaint.progress import Step, finish
 from napari_inpaint.toolkit.sections import by_sections, cropped
 
 SHAPE = (30, 100)

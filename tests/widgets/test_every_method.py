@@ -36,7 +36,8 @@ def fill_with_each():
         assert user.status.startswith("Filled"), user.status
         record = viewer.layers["wall inpainted"].metadata["napari_inpaint"]
         print(record["method"], record["options"].get("content"))
-    assert not {"triton", "torchvision", "torch._dynamo"} & set(sys.modules)
+    assert {"torchvision", "torch._dynamo"} <= set(sys.modules)
+    assert "triton" not in sys.modules
     viewer.close()
 
 

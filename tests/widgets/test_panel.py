@@ -18,16 +18,16 @@ from skimage import data
 from window import HOLE, IMAGE, OTHER, User, pause, wait_until
 
 from napari_inpaint import inpaint
+from napari_inpaint._util.progress import Step
 from napari_inpaint.methods import METHODS
-from napari_inpaint.progress import Step
 from napari_inpaint.samples import SAMPLES, load_stack
-from napari_inpaint.widgets import preload
-from napari_inpaint.widgets.napari_internals import (
+from napari_inpaint.widgets.layers.napari_internals import (
     canvas_of,
     insert_unselected,
     painted_box,
     unwrapped,
 )
+from napari_inpaint.widgets.qt import preload
 
 pytestmark = pytest.mark.slow
 
@@ -98,10 +98,10 @@ def test_every_control_reaches_the_fill(viewer, panel, painted, user):
     panel.fill.label.setValue(1)
     panel.fill.grow.setValue(2)
     panel.fill.method.setCurrentText("kriging")
-    assert not panel.fill.options.isExpanded()
+    assert not panel.fill.options_fold.isExpanded()
     control = panel.fill.options.controls["innovation"]
-    assert "best estimate" in control.toolTip()
-    control.setValue(0.5)
+    assert "best estimate" in control.tooltip
+    control.value = 0.5
     user.inpaint()
     expected = inpaint(IMAGE, painted.data, "kriging", source=source.data, grow=2, innovation=0.5)
     expected[:12, :12] = IMAGE[:12, :12]
@@ -112,8 +112,8 @@ def test_every_control_reaches_the_fill(viewer, panel, painted, user):
 def test_unset_options_say_what_they_mean(panel):
     panel.fill.method.setCurrentText("style_aware")
     controls = panel.fill.options.controls
-    assert controls["iterations"].text() == "as the preset"
-    assert controls["collection"].placeholderText() == "this image"
+    assert controls["iterations"].native.text() == "as the preset"
+    assert controls["collection"].line_edit.native.placeholderText() == "this image"
 
 
 def test_transparent_pixels_teach_nothing(viewer, user):
@@ -205,7 +205,7 @@ def test_the_menu_entries_open_their_step_of_one_panel(viewer, panel, painted, u
         ("Inpaint", "Fill"),
     ):
         assert viewer.window.add_plugin_dock_widget("napari-inpaint", entry)[1] is panel
-        assert panel.steps.tabText(panel.steps.currentIndex()) == step
+        assert panel.tabs.tabText(panel.tabs.currentIndex()) == step
         assert len(viewer.window.dock_widgets) == 1
     user.inpaint()
     assert "cells inpainted" in viewer.layers
@@ -300,8 +300,8 @@ def test_found_damage_goes_into_the_current_mask_and_is_ringed(viewer, panel, us
     viewer.add_image(image, name="cells")
     user.click(panel.subject.new_button)
     mask = viewer.layers["cells mask"]
-    panel.finding.finder.setCurrentText("hot pixels")
-    user.click(panel.finding.run_button)
+    panel.steps["Find"].finder.setCurrentText("hot pixels")
+    user.click(panel.steps["Find"].run_button)
     assert np.array_equal(mask.data, image == 9000)
     assert user.status.startswith("Added 1 pixel to")
     assert len(panel.rings.on_screen()) == 1
@@ -314,14 +314,14 @@ def test_found_damage_goes_into_the_current_mask_and_is_ringed(viewer, panel, us
 
 
 def test_a_compared_method_can_be_picked(panel, painted, user):
-    panel.open_step("Compare")
-    user.click(panel.comparing.run_button)
-    table = panel.comparing.table
+    panel.steps["Compare"].open()
+    user.click(panel.steps["Compare"].run_button)
+    table = panel.steps["Compare"].table
     assert table.item(3, 0).text() == "smooth"
     assert not table.item(3, 0).icon().isNull()
     table.cellClicked.emit(3, 0)
     assert panel.fill.method.currentText() == "smooth"
-    assert panel.steps.currentWidget() is panel.fill
+    assert panel.tabs.currentWidget() is panel.fill
 
 
 def test_what_is_taken_from_naparis_insides(viewer, painted):

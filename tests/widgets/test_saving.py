@@ -14,8 +14,8 @@ from window import CONTROL, HOLE, IMAGE, OTHER
 
 from napari_inpaint import inpaint, io
 from napari_inpaint.cli import run
-from napari_inpaint.widgets.inputs import camera_of
-from napari_inpaint.widgets.reader import get_reader
+from napari_inpaint.widgets.layers.inputs import camera_of
+from napari_inpaint.widgets.layers.reader import get_reader
 
 pytestmark = pytest.mark.slow
 

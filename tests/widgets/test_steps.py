@@ -1,6 +1,7 @@
 """Working step by step: accumulating, live mode, undo, and what is shown."""
 
 import copy
+import json
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from qtpy.QtCore import Qt
 from window import CONTROL, HOLE, IMAGE, OTHER, SHIFT
 
 from napari_inpaint import inpaint, inpaint_stages
-from napari_inpaint.widgets.inputs import camera_of
+from napari_inpaint.widgets.layers.inputs import camera_of
 
 pytestmark = pytest.mark.slow
 
@@ -231,3 +232,19 @@ def test_two_images_with_one_mask(viewer, panel, painted, user):
     user.click(panel.undo)
     assert np.array_equal(result(viewer), IMAGE)
     assert painted.data[OTHER].all()
+
+
+def test_a_finder_and_its_options_are_saved_and_loaded(viewer, panel, user, tmp_path):
+    image = IMAGE.copy()
+    image[20, 30] = 9000
+    viewer.add_image(image)
+    step = panel.steps["Find"]
+    step.finder.setCurrentText("saturated")
+    step.options.values = {"level": 8000}
+    user.click(step.run_button)
+    user.choose("Save settings", tmp_path / "s.json")
+    assert json.loads((tmp_path / "s.json").read_text())["find"] == {"saturated": {"level": 8000}}
+    step.options.values = {"level": None}
+    step.finder.setCurrentText("hot pixels")
+    user.choose("Load settings", tmp_path / "s.json")
+    assert (step.finder.currentText(), step.options.values) == ("saturated", {"level": 8000})

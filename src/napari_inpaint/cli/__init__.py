@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 
 from tqdm import tqdm
 
-from napari_inpaint.cli import check, compare, demo, learn, repair
-from napari_inpaint.engine.assembling.record import VERSION
-from napari_inpaint.errors import Hint, InpaintError, one_line
+from napari_inpaint._util.errors import Hint, InpaintError, one_line
+from napari_inpaint._util.version import VERSION
+from napari_inpaint.cli import check, compare, demo, learn, repair, weights
 
 SIGNALLED = 128
 """Shells add this to the number of the signal that stopped a command."""
@@ -77,7 +77,7 @@ def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     parser.set_defaults(open_viewer=open_viewer)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, repair, compare, learn, check):
+    for module in (demo, repair, compare, learn, weights, check):
         module.add_to(commands.add_parser)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):  # a console's code page lacks most letters

@@ -3,21 +3,27 @@
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.engine.checking.kinds import KINDS
 from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Recipe
-from napari_inpaint.errors import InpaintError
 from napari_inpaint.io.masks import ANY, EACH
 from napari_inpaint.io.orientation import STORED, UPRIGHT
 from napari_inpaint.io.settings import SavedSettings, load_settings
-from napari_inpaint.masks import FINDERS
+from napari_inpaint.masks.finder import Finder
+from napari_inpaint.masks.registry import FINDERS, finder_named
 from napari_inpaint.methods import METHODS
+from napari_inpaint.toolkit.interface import Method
 from napari_inpaint.toolkit.options import Option, describe
 
 OPTION = "option:"
 """Sets a method's options apart from the other arguments, once they are parsed."""
+FINDER_OPTION = "finder:"
+"""Likewise those of finders."""
 
 
 MASK_FLAGS = (
@@ -124,29 +130,55 @@ def add_inputs(parser: ArgumentParser) -> None:
     add("--spacing", type=float, nargs="+", metavar="SIZE", help="a pixel's size along each axis")
     add("--seed", type=int, metavar="N", help="selects the random sample (default: 0)")
     add("--device", metavar="NAME", help="auto, cpu, cuda or mps (default: auto)")
+    _add_declared(parser, "options of the finders", FINDERS, FINDER_OPTION)
 
 
 def add_options(parser: ArgumentParser) -> None:
     """Declare a flag for every method's every option."""
+    _add_declared(parser, "options of the methods", METHODS, OPTION)
+
+
+def _add_declared(
+    parser: ArgumentParser, title: str, owners: Mapping[str, Method | Finder], prefix: str
+) -> None:
     users: dict[str, dict[str, Option]] = defaultdict(dict)
-    for method in METHODS.values():
-        for option in describe(method.options):
-            users[option.name][method.name] = option
-    group = parser.add_argument_group("options of the methods")
+    for owner in owners.values():
+        for option in describe(owner.options):
+            users[option.name][owner.name] = option
+    group = parser.add_argument_group(title)
     for name, options in users.items():
         said = defaultdict(list)
-        for method_name, option in options.items():
-            default = f" Default: {option.default}." if option.default != "" else ""
-            said[option.help + default].append(method_name)
+        for owner_name, option in options.items():
+            default = f" Default: {option.default}." if option.default not in ("", None) else ""
+            said[option.help + default].append(owner_name)
         text = " ".join(f"[{', '.join(names)}] {words}" for words, names in said.items())
         shown = "|".join(option.choices) or ("PATH" if option.picker else "N")
         group.add_argument(
             f"--{name.replace('_', '-')}",
             type=option.kind,
-            dest=OPTION + name,
+            dest=prefix + name,
             metavar=shown,
             help=text,
         )
+
+
+def _given(flags: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {name.removeprefix(prefix): flags[name] for name in flags if name.startswith(prefix)}
+
+
+def _finders(settings: SavedSettings, flags: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return the finders to run, with their options. A settings file's stand in for a mask."""
+    names = flags["find"] or ([] if "mask" in flags else settings.find)
+    find = {name: dict(settings.find.get(name, {})) for name in names}
+    for option, value in _given(flags, FINDER_OPTION).items():
+        takers = [n for n in find if option in (o.name for o in describe(finder_named(n).options))]
+        if not takers:
+            raise InpaintError(f"--{option} is for a finder that has it: see --help, and --find.")
+        for name in takers:
+            find[name][option] = value
+    for name, options in find.items():
+        finder_named(name).checked(options)
+    return find
 
 
 def chosen_settings(arguments: Namespace) -> SavedSettings:
@@ -154,11 +186,10 @@ def chosen_settings(arguments: Namespace) -> SavedSettings:
     flags = {name: value for name, value in vars(arguments).items() if value is not None}
     settings = load_settings(flags["settings"]) if "settings" in flags else SavedSettings()
     same_method = flags.get("method", settings.method) == settings.method
-    options = {
-        name.removeprefix(OPTION): value for name, value in flags.items() if name.startswith(OPTION)
-    }
+    options = _given(flags, OPTION)
     names = ("method", "grow", "seed", "device", "label", *DATA_SETTINGS)
     given = {name: flags[name] for name in names if name in flags and name != "along"}
+    given["find"] = _finders(settings, flags)
     if "label" in given:
         labels = sorted(set(given["label"]))
         given["label"] = labels[0] if len(labels) == 1 else labels
@@ -166,7 +197,7 @@ def chosen_settings(arguments: Namespace) -> SavedSettings:
         settings, options={**(settings.options if same_method else {}), **options}, **given
     )
     Recipe.of(replace(settings, axes=None, channel_axis=None, spacing=None, along=None), (2, 2))
-    if arguments.mask is None and not arguments.find:
+    if arguments.mask is None and not settings.find:
         raise InpaintError("Give a MASK, or --find NAME.")
     if arguments.bits and settings.labels:
         raise InpaintError("A mask holds labels or bit flags: give --label or --bits, not both.")

@@ -8,19 +8,20 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from napari_inpaint import io, words
-from napari_inpaint.atomic import BusyError, check_writable
+from napari_inpaint import io
+from napari_inpaint._util import words
+from napari_inpaint._util.atomic import BusyError, check_writable
+from napari_inpaint._util.errors import InpaintError, one_line
+from napari_inpaint._util.progress import Callback, Progress
 from napari_inpaint.cli.fill import Task, inputs_of, stage_kinds
 from napari_inpaint.cli.outputs import stages_of
 from napari_inpaint.cli.progress import each_warning_once, progress_bar
-from napari_inpaint.errors import InpaintError, one_line
 from napari_inpaint.io.guards import Inputs, folded, identity
 from napari_inpaint.io.masks import is_regions
 from napari_inpaint.io.records import RECORD_SUFFIX
 from napari_inpaint.io.regions import ending_of
 from napari_inpaint.io.saving import stage_path
 from napari_inpaint.io.settings import SavedSettings
-from napari_inpaint.progress import Callback, Progress
 
 MASK_ENDINGS = ("_mask", "-mask", ".mask", " mask", "_roiset")
 MOST_NAMED = 50

@@ -10,12 +10,10 @@ from time import perf_counter
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import one_line
 from napari_inpaint.engine.api import inpaint_stages
-from napari_inpaint.errors import one_line
 from napari_inpaint.methods import METHODS
-from napari_inpaint.networks.weights import local_weights
-from napari_inpaint.toolkit.vgg_options import VggOptions
 
 PACKAGES = ("napari-inpaint", "napari", "torch", "numpy", "scipy", "scikit-image", "dask")
 ALIKE = 1.25
@@ -96,8 +94,8 @@ def _check(arguments: Namespace) -> int:
         print(f"{device}: {about}{threads}")
     are_sound = []
     for name, method in METHODS.items():
-        if issubclass(method.options, VggOptions) and local_weights("") is None:
-            print(f"{name:14}not tried: there are no VGG weights here")
+        if absent := [weights.title for weights in method.weights if weights.local() is None]:
+            print(f"{name:14}not tried: there are no {absent[0]} weights here")
         else:
             are_sound.append(_try(name, devices))
     return int(not all(are_sound))

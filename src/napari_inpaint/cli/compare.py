@@ -4,11 +4,11 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
 from napari_inpaint import io
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.cli import arguments as shared
-from napari_inpaint.cli.files import Subject, wanted_series
+from napari_inpaint.cli.files import Subject
 from napari_inpaint.cli.progress import progress_bar
-from napari_inpaint.comparison import COLUMNS, DEFAULT_METHODS, cells, compare_with
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.engine.comparison import COLUMNS, DEFAULT_METHODS, cells, compare_with
 
 
 def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
@@ -28,12 +28,12 @@ def add_to(add_parser: Callable[..., ArgumentParser]) -> None:
 def _compare(arguments: Namespace) -> int:
     settings = shared.chosen_settings(arguments)
     contents = io.open_file(arguments.image, arguments.series)
-    series, *others = wanted_series(contents, arguments.series)
+    series, *others = io.wanted_series(contents, arguments.series)
     if others:
         raise InpaintError("Methods are compared on one image: give --series a number.")
     subject = Subject.of(contents, series, settings, arguments)
-    arrays = subject.pixels, subject.damage(arguments.mask), subject.learnable()
     with progress_bar() as show:
+        arrays = subject.pixels, subject.damage(arguments.mask, show), subject.learnable()
         rows = compare_with(*arrays, arguments.methods, subject.settings, show)
     for first, *rest in (COLUMNS, *map(cells, rows)):
         print(f"{first:14}" + "".join(f"{cell:>10}" for cell in rest))

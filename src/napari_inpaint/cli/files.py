@@ -5,43 +5,28 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from inspect import signature
 from operator import or_
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from napari_inpaint import io
-from napari_inpaint.engine.assembling.lazy import as_dask
+from napari_inpaint._util.errors import Hint, InpaintError
+from napari_inpaint._util.missing import as_stored, check_nodata, split_masked
+from napari_inpaint._util.progress import Callback, Progress, Step, finish
 from napari_inpaint.engine.checking.kinds import AUTO, CLASSES
-from napari_inpaint.engine.checking.memory import check_mask_size
 from napari_inpaint.engine.checking.request import Layout, check_layout
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import Hint, InpaintError
+from napari_inpaint.geometry.components import enclosed
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.io.image_file import unnamed_axes
-from napari_inpaint.io.large import check_size
 from napari_inpaint.io.masks import ANY, EACH, MaskFile, Place, read_mask, simplified, warn_if_most
 from napari_inpaint.io.settings import SavedSettings
-from napari_inpaint.masks import FINDERS, check_finder_size
-from napari_inpaint.missing import check_nodata, is_missing
-from napari_inpaint.repair.pixels import enclosed
+from napari_inpaint.masks.registry import finder_named
+from napari_inpaint.masks.search import Search
 
 MOST_COLOURS = 4
 NAMED_AXES = "TZCSYXR"
-
-
-def wanted_series(contents: io.Contents, choice: str | None) -> list[io.Series]:
-    """Return the series to fill, and name those that are passed over unasked."""
-    chosen = io.chosen_series(contents, choice)
-    if choice is None and (others := list(contents.series[1:])):
-        warnings.warn(
-            f"Of {contents.path}, only series {chosen[0]} is taken. It also has series "
-            f"{io.listed(others)}: pass --series N, or --series all.",
-            stacklevel=1,
-        )
-    return chosen
 
 
 def _axis(word: str, image: io.ImageFile, flag: str) -> int:
@@ -124,11 +109,7 @@ def _with_what_the_file_says(settings: SavedSettings, image: io.ImageFile) -> Sa
         is_scaled = (zero, one) != (0, 1) and np.isfinite(one - zero + settings.nodata)
         nodata = (settings.nodata - zero) / (one - zero) if is_scaled else settings.nodata
         nodata = round(nodata) if is_scaled and image.pixels.dtype.kind != "f" else nodata
-    sizes = image.metadata.micrometres
-    letters = image.metadata.axes
-    axes = [axis for axis in settings.axes or () if axis in range(-len(letters), len(letters))]
-    spacing = [sizes.get(letters[axis], 0) for axis in axes]
-    own = spacing if spacing and all(spacing) else None
+    own = image.spacing(settings.axes)
     values = CLASSES if image.is_labels and settings.values == AUTO else settings.values
     return replace(settings, nodata=nodata, spacing=settings.spacing or own, values=values)
 
@@ -202,14 +183,7 @@ class Subject:
     @cached_property
     def pixels(self) -> Any:
         """The stored values, as a masked array if the file lacks some."""
-        pixels = self.image.pixels
-        if self.image.missing is None:
-            return pixels
-        if not is_lazy(pixels):
-            return np.ma.MaskedArray(pixels, np.broadcast_to(self.image.missing(), pixels.shape))
-        lazy = as_dask(pixels)
-        missing = da.broadcast_to(self.image.missing(), lazy.shape).rechunk(lazy.chunks)
-        return da.ma.masked_array(lazy, missing)
+        return self.image.masked(self.image.pixels)
 
     @cached_property
     def _layout(self) -> Layout:
@@ -218,33 +192,36 @@ class Subject:
         return check_layout(shape, settings.channel_axis, settings.axes, settings.along)
 
     @cached_property
-    def _measured(self) -> Any:
-        """The whole image for a finder, masked where it has no data."""
+    def _search(self) -> Search:
+        """The image for a finder: in its real units, and masked where it has no data."""
         image = self.image
-        check_finder_size(image.pixels.shape)
-        advice = "finders read the whole image, so give a mask in their place"
-        check_size(image.path, image.pixels.shape, image.pixels.dtype.itemsize, advice)
-        stored = np.asarray(image.pixels)
-        missing = is_missing(stored, check_nodata(self.settings.nodata))
-        if image.missing is not None:
-            missing |= np.asarray(image.missing())
-        return np.ma.MaskedArray(image.export(stored), missing)
-
-    def _found(self, name: str) -> SparseMask:
-        """Return what a finder flags, with all of the image's axes."""
         settings = self.settings
-        channel = settings.channel_axis
-        usual = ANY if self.image.metadata.colour else EACH
-        by_channel = (self.arguments.mask_channels or usual) == EACH
-        known = {"axes": self._layout.axes[-2:], "along": settings.along, "mosaic": settings.mosaic}
-        taken = {key: known[key] for key in signature(FINDERS[name]).parameters if key in known}
-        flagged = FINDERS[name](
-            self._measured, channel_axis=channel, by_channel=by_channel, **taken
+        stored, missing = split_masked(image.masked(image.values))
+        nodata = check_nodata(settings.nodata)
+        if nodata is not None:
+            is_nodata = stored == as_stored(nodata, stored.dtype)
+            missing = is_nodata if missing is None else missing | is_nodata
+        search = Search.of(
+            image.export(stored),
+            channel_axis=settings.channel_axis,
+            axes=self._layout.axes[-2:],
+            along=settings.along,
+            mosaic=settings.mosaic,
+            device=settings.device,
         )
-        found = SparseMask.scan(flagged, check=check_mask_size)
-        lacking = None if by_channel else channel
-        found = found.with_axes(self.image.pixels.ndim - (lacking is not None)).with_axis(lacking)
-        return simplified(found, channel)
+        return replace(search, masked=missing)
+
+    def _found(self, name: str, progress: Callback) -> SparseMask:
+        """Return what a finder flags, with all of the image's axes."""
+
+        def report(step: Step) -> None:
+            progress(Progress(0, f"{name} ({step.fraction:.0%})"))
+
+        found = finish(finder_named(name).search(self._search, self.settings.find[name]), report)
+        usual = ANY if self.image.metadata.colour else EACH
+        channel = self.settings.channel_axis
+        is_by_channel = (self.arguments.mask_channels or usual) == EACH
+        return simplified(found.sparse(is_by_channel), channel)
 
     def painted(self, path: Path, image: io.ImageFile, channel: int | None) -> SparseMask:
         """Read a mask as the flags say, for this image or for one frame of it."""
@@ -265,15 +242,15 @@ class Subject:
             warn_if_most(marks, path)
         return marks
 
-    def damage(self, mask: Path | SparseMask | None) -> SparseMask:
+    def damage(self, mask: Path | SparseMask | None, progress: Callback) -> SparseMask:
         """Return the mask's pixels and those that the finders flag, as `inpaint` takes a mask."""
         image = self.image
         channel = self.settings.channel_axis
         shape = image.pixels.shape
         marks = self.painted(mask, image, channel) if isinstance(mask, Path) else mask
         marks = SparseMask.of([1] * len(shape), []) if marks is None else marks
-        for name in self.arguments.find:
-            marks |= self._found(name)
+        for name in self.settings.find:
+            marks |= self._found(name, progress)
         if self.arguments.enclosed and marks.count:
             marks = enclosed(marks, self._layout.axes)
             if not marks.count:
@@ -286,22 +263,10 @@ class Subject:
         is_shared = channel is not None and marks.shape[channel] == 1
         return marks.without_axis(channel) if is_shared else marks
 
-    def _present(self) -> Any:
-        """Return the pixels that are not transparent, if any can be."""
-        image = self.image
-        channel = self.settings.channel_axis
-        pixels = as_dask(image.pixels) if is_lazy(image.pixels) else image.pixels
-        axes = image.metadata.axes
-        if image.metadata.alpha is not None and channel == axes.find("S"):
-            return np.take(pixels, image.metadata.alpha, channel) != 0
-        if image.opaque is not None and (channel is not None or "S" not in axes):
-            return image.opaque()
-        return None
-
     def learnable(self) -> Any:
         """Return where texture may be learnt from, or None for everywhere."""
-        present = self._present()
         channel = self.settings.channel_axis
+        present = self.image.present(channel)
         if self.arguments.source is None:
             return present
         source = MaskFile(

@@ -10,27 +10,25 @@ from pathlib import Path
 
 import dask
 
-from napari_inpaint import io
-from napari_inpaint.atomic import Claim, claimed
-from napari_inpaint.cli.files import Subject, wanted_series
+from napari_inpaint import io, recovery
+from napari_inpaint._util.atomic import Claim, claimed
+from napari_inpaint._util.errors import Hint, InpaintError
+from napari_inpaint._util.memory import memory_limit, require_memory
+from napari_inpaint._util.progress import Callback, Progress
+from napari_inpaint.cli.files import Subject
 from napari_inpaint.cli.outputs import Output
-from napari_inpaint.engine.api import history_of
 from napari_inpaint.engine.assembling.lazy import as_dask
 from napari_inpaint.engine.assembling.record import History
-from napari_inpaint.engine.checking.memory import memory_limit, require_memory
 from napari_inpaint.engine.planning.plan import make_plan
-from napari_inpaint.engine.run import Runner
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import Hint, InpaintError
+from napari_inpaint.engine.run import run_plan
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 from napari_inpaint.io import saving
 from napari_inpaint.io.conversion import check_ending
 from napari_inpaint.io.guards import Inputs
 from napari_inpaint.io.masks import MisfitError, is_regions
 from napari_inpaint.io.records import read_record, record_path
 from napari_inpaint.io.settings import SavedSettings, write_json
-from napari_inpaint.methods import find_method, recovery
-from napari_inpaint.missing import split_masked
-from napari_inpaint.progress import Callback, Progress
+from napari_inpaint.methods import find_method
 
 FIRST_FLAGS = ("find", "axes", "channel_axis", "stages")
 LATER_FLAGS = (
@@ -69,10 +67,12 @@ def fingerprint_of(
         raise InpaintError(f"{absent[0]} does not exist.")
     given = vars(arguments)
     flags = [given[name] for name in FIRST_FLAGS]
+    flags[0] = flags[0] or list(settings.find)
     flags += [(name, given[name]) for name in LATER_FLAGS if given[name]]
     flags += [settings.mask_axes] if settings.mask_axes else []
     flags += [] if settings.mask_along is None else [settings.mask_along]
     flags += settings.about_data.items()
+    flags += [(name, options) for name, options in settings.find.items() if options]
     return hashlib.sha256(repr((list(map(_stamp, paths)), flags, settings)).encode()).hexdigest()
 
 
@@ -95,13 +95,10 @@ def repair(
     plan = make_plan(
         as_dask(pixels) if is_sent else pixels, mask, subject.learnable(), subject.settings
     )
-    runner = Runner(plan, progress, subject.arguments.stages)
-    result = runner.run(earlier)
-    filled, _ = split_masked(result.image)
-    filled = filled.compute(scheduler="threads") if is_sent else filled
-    return saving.Repaired(
-        series, subject.image, filled, runner.plan.marks, history_of(result), result.stages
-    )
+    run = run_plan(plan, progress, subject.arguments.stages)
+    filled = run.pixels.compute(scheduler="threads") if is_sent else run.pixels
+    history = run.history(earlier)
+    return saving.Repaired(series, subject.image, filled, run.plan.marks, history, run.stages())
 
 
 def write(
@@ -162,12 +159,12 @@ class Task:
         self, contents: io.Contents, series: io.Series, count: int, progress: Callback
     ) -> saving.Repaired:
         subject = Subject.of(contents, series, self.settings, self.arguments)
-        mask = subject.damage(self.mask)
+        mask = subject.damage(self.mask, progress)
         saving.check_output(contents, subject.image, count, self.output)
         return repair(subject, series, mask, saving.earlier_history(contents, series), progress)
 
     def _repair_all(self, contents: io.Contents, progress: Callback) -> list[saving.Repaired]:
-        chosen = wanted_series(contents, self.arguments.series)
+        chosen = io.wanted_series(contents, self.arguments.series)
         held = 0
         repaired: list[saving.Repaired] = []
 

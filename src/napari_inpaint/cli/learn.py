@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from napari_inpaint.cli.progress import progress_bar
-from napari_inpaint.indexing import index_collection
+from napari_inpaint.methods.style_aware.indexing import index_collection
 from napari_inpaint.training.content import train_content
 from napari_inpaint.training.embeddings import train_embeddings
 

@@ -9,9 +9,11 @@ from itertools import chain
 from pathlib import Path
 
 from napari_inpaint import io
-from napari_inpaint.atomic import claimed
+from napari_inpaint._util.atomic import claimed
+from napari_inpaint._util.errors import Hint, InpaintError
+from napari_inpaint._util.words import counted
 from napari_inpaint.cli import batch
-from napari_inpaint.cli.files import Subject, wanted_series
+from napari_inpaint.cli.files import Subject
 from napari_inpaint.cli.fill import (
     changed_meanwhile,
     fingerprint_of,
@@ -22,13 +24,11 @@ from napari_inpaint.cli.fill import (
 )
 from napari_inpaint.cli.outputs import Output
 from napari_inpaint.cli.progress import each_warning_once, progress_bar
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.errors import Hint, InpaintError
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.io import saving
 from napari_inpaint.io.frames import Frames, in_counting_order
 from napari_inpaint.io.guards import Inputs
 from napari_inpaint.io.settings import SavedSettings
-from napari_inpaint.words import counted
 
 
 def _letter(arguments: Namespace) -> str:
@@ -133,7 +133,7 @@ def fill_movie(images: Sequence[Path], arguments: Namespace, settings: SavedSett
         print(f"{arguments.output}: done earlier")
         return 0
     contents = io.open_file(images[0], arguments.series)
-    series, *others = wanted_series(contents, arguments.series)
+    series, *others = io.wanted_series(contents, arguments.series)
     if others:
         raise InpaintError("A movie takes one image of each file: give --series a number.")
     frames = Frames(images, arguments.series, io.load(contents, series))
@@ -145,7 +145,7 @@ def fill_movie(images: Sequence[Path], arguments: Namespace, settings: SavedSett
             saving.check_output(movie, subject.image, 1, arguments.output)
         else:
             saving.check_output(contents, frames.first, 1, outputs[0].path)
-        damage = subject.damage(_painted(subject, frames, masks) if masks else arguments.mask)
+        damage = subject.damage(_painted(subject, frames, masks) if masks else arguments.mask, show)
         repaired = repair(subject, movie.series[0], damage, frames.earlier_history(), show)
         if _outputs(images, masks, settings, arguments)[0].fingerprint != outputs[0].fingerprint:
             raise changed_meanwhile(folder)

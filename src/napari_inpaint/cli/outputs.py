@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from napari_inpaint import io
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint.engine.checking.recipe import STAGE_KINDS
 from napari_inpaint.io import saving
 from napari_inpaint.io.guards import Inputs, check_name, folded
 from napari_inpaint.io.records import RECORD_SUFFIX, read_record, record_path
-from napari_inpaint.methods import STAGE_KINDS
 
 
 def _record_or_nothing(output: Path) -> dict[str, Any]:

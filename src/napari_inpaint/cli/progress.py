@@ -7,7 +7,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from napari_inpaint.progress import Progress
+from napari_inpaint._util.progress import Progress
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from napari_inpaint import io
+from napari_inpaint._util.errors import InpaintError, one_line
 from napari_inpaint.cli import arguments as shared
 from napari_inpaint.cli.batch import (
     fill_folder,
@@ -19,7 +20,6 @@ from napari_inpaint.cli.batch import (
 from napari_inpaint.cli.fill import Task
 from napari_inpaint.cli.movie import fill_movie, is_movie
 from napari_inpaint.cli.progress import progress_bar
-from napari_inpaint.errors import InpaintError, one_line
 from napari_inpaint.io.formats import require
 from napari_inpaint.io.guards import identity
 from napari_inpaint.io.settings import SavedSettings

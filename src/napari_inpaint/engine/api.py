@@ -1,17 +1,21 @@
 """The two public functions."""
 
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Annotated, Any
 
 from numpy.typing import ArrayLike
 
+from napari_inpaint._util.dimensions import Axes, Axis
+from napari_inpaint._util.image import Image, described
+from napari_inpaint._util.progress import Callback
 from napari_inpaint.engine.assembling.record import History
 from napari_inpaint.engine.assembling.result import Result
-from napari_inpaint.engine.checking.recipe import Settings
+from napari_inpaint.engine.checking.labelled import labelled_like, unlabelled
 from napari_inpaint.engine.planning.plan import make_plan
-from napari_inpaint.engine.run import Runner
-from napari_inpaint.engine.sparse import is_lazy
-from napari_inpaint.progress import Callback
+from napari_inpaint.engine.run import run_plan
+
+MethodOption = Annotated[object, {"gui_only": True}]
+"""The note keeps magicgui from taking `**options` for one more argument."""
 
 
 def history_of(result: Result) -> History:
@@ -24,9 +28,9 @@ def inpaint(
     mask: ArrayLike,
     method: str = "auto",
     *,
-    channel_axis: int | None = None,
-    axes: Sequence[int] | None = None,
-    along: int | None = None,
+    channel_axis: Axis | None = None,
+    axes: Axes | None = None,
+    along: Axis | None = None,
     source: ArrayLike | None = None,
     grow: int = 0,
     seed: int = 0,
@@ -34,9 +38,9 @@ def inpaint(
     nodata: float | None = None,
     values: str = "auto",
     mosaic: int | str = "auto",
-    spacing: Sequence[float] | None = None,
+    spacing: ArrayLike | None = None,
     progress: Callback | None = None,
-    **options: object,
+    **options: MethodOption,
 ) -> Any:
     """Fill the masked pixels of an image.
 
@@ -44,7 +48,9 @@ def inpaint(
     ----------
     image : array-like
         Bools, integers or floats, with two or more axes. It is never written to. A dask or
-        zarr array is not read until the result is computed, though the mask is.
+        zarr array is not read until the result is computed, though the mask is. An `Image` or an
+        `xarray.DataArray` has names for its axes, which `channel_axis`, `axes` and `along` take,
+        and by which a mask of the same kind is aligned.
     mask : array-like
         Nonzero where pixels are to be filled. It has the image's shape without the channel
         axis, or broadcasts to that. With all of the image's axes, it marks each channel
@@ -52,12 +58,12 @@ def inpaint(
     method : str, optional
         One of ``"kriging"``, ``"texto"``, ``"cnn_texture"``, ``"neural_patch"``, ``"style_aware"``
         and ``"smooth"``, or ``"auto"``, which picks for each hole.
-    channel_axis : int, optional
+    channel_axis : int or str, optional
         The axis of channels, which are filled jointly.
-    axes : sequence of int, optional
+    axes : sequence of int or str, optional
         The two or three axes that are filled together; by default the last two that are
-        neither channels nor `along`. Other axes are filled plane by plane.
-    along : int, optional
+        neither channels nor `along`, or those named y and x. Other axes are filled plane by plane.
+    along : int or str, optional
         The axis of time or depth, along which planes show the same specimen. A hole is then
         recovered from the planes that saw it, and a whole plane may be masked. The method fills
         what none of them saw. By default, each plane is filled by itself.
@@ -88,7 +94,8 @@ def inpaint(
     -------
     ndarray or dask array
         A new array with the image's shape and dtype, identical to it outside the grown mask.
-        A masked array gives one, whose filled pixels are no longer masked.
+        A masked array gives one, whose filled pixels are no longer masked. A `DataArray`
+        gives one with the same coordinates and attributes.
 
     Raises
     ------
@@ -108,7 +115,10 @@ def inpaint(
     >>> np.array_equal(inpaint(ramp * ~mask, mask), ramp)
     True
     """
-    settings = Settings(
+    pixels, mask, source, settings = unlabelled(
+        image,
+        mask,
+        source,
         method=method,
         channel_axis=channel_axis,
         axes=axes,
@@ -122,17 +132,8 @@ def inpaint(
         spacing=spacing,
         along=along,
     )
-    pixels = image.image if isinstance(image, Result) else image
-    plan = make_plan(pixels, mask, source, settings)
-    runner = Runner(plan, progress, wants_stages=False)
-    if is_lazy(plan.image) and plan.missing is None:  # a masked one is read for its mask anyway
-        from napari_inpaint.engine.assembling.lazy import lazy_fill
-
-        filled = lazy_fill(plan)
-    else:
-        filled = runner.composite(runner.fill())
-    runner.report(1.0, "done")
-    return runner.remasked(filled)
+    run = run_plan(make_plan(pixels, mask, source, settings), progress, may_defer=True)
+    return labelled_like(image, run.image)
 
 
 def inpaint_stages(
@@ -140,9 +141,9 @@ def inpaint_stages(
     mask: ArrayLike,
     method: str = "auto",
     *,
-    channel_axis: int | None = None,
-    axes: Sequence[int] | None = None,
-    along: int | None = None,
+    channel_axis: Axis | None = None,
+    axes: Axes | None = None,
+    along: Axis | None = None,
     source: ArrayLike | None = None,
     grow: int = 0,
     seed: int = 0,
@@ -150,9 +151,9 @@ def inpaint_stages(
     nodata: float | None = None,
     values: str = "auto",
     mosaic: int | str = "auto",
-    spacing: Sequence[float] | None = None,
+    spacing: ArrayLike | None = None,
     progress: Callback | None = None,
-    **options: object,
+    **options: MethodOption,
 ) -> Result:
     """Fill the masked pixels of an image, and keep the stages and a record.
 
@@ -181,7 +182,10 @@ def inpaint_stages(
     >>> list(result.stages), result.record["pixels_filled"]
     (['kriging', 'innovation', 'uncertainty'], 64)
     """
-    settings = Settings(
+    pixels, mask, source, settings = unlabelled(
+        image,
+        mask,
+        source,
         method=method,
         channel_axis=channel_axis,
         axes=axes,
@@ -195,7 +199,7 @@ def inpaint_stages(
         spacing=spacing,
         along=along,
     )
-    pixels = image.image if isinstance(image, Result) else image
-    earlier = history_of(image) if isinstance(image, Result) else None
-    plan = make_plan(pixels, mask, source, settings)
-    return Runner(plan, progress, wants_stages=True).run(earlier)
+    run = run_plan(make_plan(pixels, mask, source, settings), progress, wants_stages=True)
+    result = run.result(history_of(image) if isinstance(image, Result) else None)
+    file = own if isinstance(own := described(image), Image) else None
+    return replace(result, image=labelled_like(image, result.image), file=file)

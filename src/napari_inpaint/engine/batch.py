@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError, one_line
+from napari_inpaint._util.progress import Step, finish
 from napari_inpaint.engine.checking.kinds import CLASSES, CONTINUOUS
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
 from napari_inpaint.engine.filling.filled import FilledHole, stage_dtype
@@ -16,11 +18,9 @@ from napari_inpaint.engine.planning.plan import make_plan
 from napari_inpaint.engine.reading.crops import Crop, gather, normalise
 from napari_inpaint.engine.reading.evidence import evidence_of
 from napari_inpaint.engine.reading.witnesses import Witness
-from napari_inpaint.errors import InpaintError, one_line
-from napari_inpaint.methods.recovery.fill import fill as recover
 from napari_inpaint.ops.devices import is_out_of_memory, to_numpy, to_tensor
 from napari_inpaint.ops.noise import Noise
-from napari_inpaint.progress import Step, finish
+from napari_inpaint.recovery.fill import fill as recover
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 
 

@@ -5,12 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Callback, Progress, Step
 from napari_inpaint.engine.assembling.record import History, make_record
 from napari_inpaint.engine.assembling.result import Result
 from napari_inpaint.engine.assembling.stages import HoleValues, StageArray
@@ -21,9 +23,7 @@ from napari_inpaint.engine.planning.job import Job, JobKey
 from napari_inpaint.engine.planning.plan import Plan
 from napari_inpaint.engine.reading.crops import gather
 from napari_inpaint.engine.reading.witnesses import read_witnesses
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.progress import Callback, Progress, Step
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 
 COMPOSITE = ""
 """The name under which the fills themselves are kept beside the stages."""
@@ -46,8 +46,21 @@ def as_array(mask: SparseMask, shape: tuple[int, ...], lazy: bool) -> Any:
     return np.asarray(mask) if mask.shape == shape else np.broadcast_to(np.asarray(mask), shape)
 
 
-class Runner:
-    """One run of a plan."""
+def run_plan(
+    plan: Plan, progress: Callback | None, wants_stages: bool = False, may_defer: bool = False
+) -> "Run":
+    """Fill the holes of a plan. With `may_defer`, those of a lazy image wait until it is read."""
+    run = Run(plan, progress, wants_stages)
+    # A masked image is read for its mask in any case.
+    run.is_deferred = may_defer and is_lazy(plan.image) and plan.missing is None
+    if not run.is_deferred:
+        run.holes = run._fill()
+    run.report(1.0, "done")
+    return run
+
+
+class Run:
+    """A run of a plan, and what came of it. `run_plan` makes one."""
 
     def __init__(self, plan: Plan, progress: Callback | None, wants_stages: bool) -> None:
         if progress is not None and not callable(progress):
@@ -56,6 +69,8 @@ class Runner:
 
         self.plan = plan
         """Once it is filled, its mask lacks the holes that had nothing to learn from."""
+        self.holes: list[FilledHole] = []
+        self.is_deferred = False
         self._filled_values = plan.marks
         self._progress = progress
         self._wants_stages = wants_stages
@@ -117,7 +132,7 @@ class Runner:
             earlier |= {one.job.key: one for one in filled if one.job.turn}
             yield filled
 
-    def fill(self) -> list[FilledHole]:
+    def _fill(self) -> list[FilledHole]:
         """Fill every hole, reading only what is near them."""
         if self._client is None:
             batches = self._fills_here()
@@ -145,9 +160,11 @@ class Runner:
         mask = self._filled_values.without_axis(self._layout.channel_axis if is_shared else None)
         self.plan = replace(plan, mask=mask)
 
-    def remasked(self, filled: Any) -> Any:
-        """Give a masked array's result its mask again, but for the values that were filled."""
+    @property
+    def image(self) -> Any:
+        """`pixels`, with a masked array's mask again, but for the values that were filled."""
         plan = self.plan
+        filled = self.pixels
         if plan.missing is None:
             return filled
         missing = plan.missing & ~as_array(self._filled_values, self._layout.shape, self._lazy)
@@ -158,16 +175,19 @@ class Runner:
 
         return da.ma.masked_array(filled, missing)
 
-    def composite(self, filled: list[FilledHole]) -> Any:
-        """Return a copy of the image with the fills in it. For a lazy image, it is lazy too."""
+    @cached_property
+    def pixels(self) -> Any:
+        """A copy of the image with the fills in it. For a lazy image, it is lazy too."""
         if self._lazy:
-            from napari_inpaint.engine.assembling.lazy import overlay
+            from napari_inpaint.engine.assembling.lazy import lazy_fill, overlay
 
-            for one in filled:
+            if self.is_deferred:
+                return lazy_fill(self.plan)
+            for one in self.holes:
                 self._keep(COMPOSITE, one.job, one.values)
             return overlay(self.plan.image, self._layout, self._kept[COMPOSITE])
         image = self.plan.image.copy(order="K")
-        for one in filled:
+        for one in self.holes:
             one.paste(image, self._layout)
         return image
 
@@ -181,25 +201,26 @@ class Runner:
             base = da.zeros(base.shape, dtype=base.dtype, chunks=base.chunks)
         return overlay(base, self._layout, self._kept[name])
 
-    def _stages(self, filled: list[FilledHole], image: Any) -> dict[str, Any]:
-        """Return the stages that any hole produced, laid over the filled `image`."""
+    def stages(self) -> dict[str, Any]:
+        """Return the stages that any hole produced, laid over the filled image."""
         if self._wants_stages:
-            for one in filled:
+            for one in self.holes:
                 self._produced |= one.produced
                 for name, values in one.stages.items():
                     self._keep(name, one.job, values)
         make_stage = self._lazy_stage if self._lazy else self._stage
-        return {name: make_stage(name, image) for name in self._kinds if name in self._produced}
+        return {
+            name: make_stage(name, self.pixels) for name in self._kinds if name in self._produced
+        }
 
-    def run(self, earlier: History | None = None) -> Result:
-        """Fill, and account for it. `earlier` describes fills that the image already holds."""
-        filled = self.fill()
-        image = self.composite(filled)
-        plan = self.plan
-        stages = self._stages(filled, image)
-        history = make_record(plan, self.device, filled, earlier)
-        mask = synthetic = as_array(plan.mask, plan.mask_shape, self._lazy)
+    def history(self, earlier: History | None) -> History:
+        """Account for the fill. `earlier` describes fills that the image already holds."""
+        return make_record(self.plan, self.device, self.holes, earlier)
+
+    def result(self, earlier: History | None) -> Result:
+        """Return all that came of the run."""
+        history = self.history(earlier)
+        mask = synthetic = as_array(self.plan.mask, self.plan.mask_shape, self._lazy)
         if earlier is not None:
             synthetic = as_array(history.synthetic, tuple(history.record["mask_shape"]), self._lazy)
-        self.report(1.0, "done")
-        return Result(self.remasked(image), mask, stages, history.record, synthetic, history.marks)
+        return Result(self.image, mask, self.stages(), history.record, synthetic, history.marks)

@@ -10,6 +10,9 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.mosaics import period_of
+from napari_inpaint._util.progress import Phase, Step, each
 from napari_inpaint.engine.batch import Batch
 from napari_inpaint.engine.checking.kinds import CLASSES
 from napari_inpaint.engine.checking.recipe import Recipe
@@ -21,9 +24,6 @@ from napari_inpaint.engine.planning.job import Job, JobKey
 from napari_inpaint.engine.planning.planes import RawCrop
 from napari_inpaint.engine.reading.crops import normalise
 from napari_inpaint.engine.reading.witnesses import Witness
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.mosaics import period_of
-from napari_inpaint.progress import Phase, Step, each
 
 
 def _glimpse(job: Job, witnesses: list[Witness]) -> RawCrop | None:

@@ -1,13 +1,14 @@
 """Image files and their metadata. docs/files.md says what each format keeps."""
 
+import warnings
 from pathlib import Path
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.words import listed
 from napari_inpaint.io import fits, instruments, jpeg, mrc, npy, photos, png, tiff, zarr
 from napari_inpaint.io.failures import reading
 from napari_inpaint.io.formats import Format
 from napari_inpaint.io.image_file import Contents, ImageFile, Metadata, Series
-from napari_inpaint.words import listed
 
 FORMATS: dict[str, Format] = {
     ending: declared
@@ -31,6 +32,7 @@ __all__ = [
     "read",
     "reading",
     "split_name",
+    "wanted_series",
     "zarr",
 ]
 ALL_SERIES = "all"
@@ -89,6 +91,20 @@ def chosen_series(contents: Contents, choice: str | None) -> list[Series]:
     if not found:
         raise InpaintError(f"{contents.path} has no series {choice!r}: it has {listed(offered)}.")
     return found
+
+
+def wanted_series(
+    contents: Contents, choice: str | None, advice: str = "--series N, or --series all"
+) -> list[Series]:
+    """Return `chosen_series`, and name those that are passed over unasked."""
+    chosen = chosen_series(contents, choice)
+    if choice is None and (others := list(contents.series[1:])):
+        warnings.warn(
+            f"Of {contents.path}, only series {chosen[0]} is taken. It also has series "
+            f"{listed(others)}: pass {advice}.",
+            stacklevel=1,
+        )
+    return chosen
 
 
 def load(contents: Contents, series: Series) -> ImageFile:

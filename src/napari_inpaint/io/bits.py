@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 
 
 def packed(rows: Array, depth: int) -> Array:

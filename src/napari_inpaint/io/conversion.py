@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from napari_inpaint import io
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.formats import Export, Format
 from napari_inpaint.io.image_file import Metadata
 

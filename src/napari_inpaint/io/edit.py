@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
 from napari_inpaint.engine.assembling.pyramid import refresh_levels
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export, Format, require
 from napari_inpaint.io.image_file import Contents, ImageFile, Metadata, Series, named_channels

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.image_file import Contents, Metadata
 
 

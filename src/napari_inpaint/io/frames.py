@@ -14,13 +14,13 @@ import numpy as np
 from dask import delayed
 
 from napari_inpaint import io
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import Hint, InpaintError
+from napari_inpaint._util.words import listed
 from napari_inpaint.engine.assembling.record import History
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import Hint, InpaintError
+from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io import records, saving
 from napari_inpaint.io.large import is_large
-from napari_inpaint.words import listed
 
 
 def _numbers_in(stems: Sequence[str]) -> list[list[Any]]:
@@ -139,7 +139,7 @@ class Frames:
     def repair_of(self, number: int, movie: saving.Repaired) -> tuple[io.Contents, saving.Repaired]:
         """Return one frame's part of a repaired movie, with a record of its own."""
         contents, series, image = self.open(number)
-        changed = _of_frame(movie.changed, number)
+        changed = movie.changed.plane([min(number, movie.changed.shape[0] - 1)])
         record = movie.history.record
         channel = record["channel_axis"]
         run = record | {
@@ -158,9 +158,3 @@ class Frames:
         stages = {name: stage[number] for name, stage in movie.stages.items()}
         pixels = pixels.astype(image.pixels.dtype, copy=False)  # its own byte order
         return contents, saving.Repaired(series, image, pixels, changed, history, stages)
-
-
-def _of_frame(marks: SparseMask, number: int) -> SparseMask:
-    index = number if marks.shape[0] > 1 else 0
-    low, high = marks.points[0].searchsorted([index, index + 1])
-    return SparseMask(marks.shape[1:], marks.points[1:, low:high])

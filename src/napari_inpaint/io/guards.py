@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 
 LONGEST_NAME = 255
 """In bytes on Linux, and in characters on Windows and macOS."""

@@ -6,7 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from napari_inpaint.arrays import Array
+import dask.array as da
+import numpy as np
+
+from napari_inpaint._util.arrays import Array
+from napari_inpaint.engine.assembling.lazy import as_dask
+from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.orientation import Orientation
 
@@ -71,6 +76,40 @@ class ImageFile:
     dimensions: tuple[str, ...] = ()
     """The file's own names for the axes, if they are words."""
     is_labels: bool = False
+
+    @property
+    def values(self) -> Any:
+        """`pixels`, as a dask array if they are lazy."""
+        return as_dask(self.pixels) if is_lazy(self.pixels) else self.pixels
+
+    def masked(self, pixels: Any) -> Any:
+        """Return an array of this image's shape, masked if the file lacks some values."""
+        if self.missing is None:
+            return pixels
+        if not is_lazy(pixels):
+            return np.ma.MaskedArray(pixels, np.broadcast_to(self.missing(), pixels.shape))
+        lazy = as_dask(pixels)
+        return da.ma.masked_array(
+            lazy, da.broadcast_to(self.missing(), lazy.shape).rechunk(lazy.chunks)
+        )
+
+    def spacing(self, axes: Any) -> list[float] | None:
+        """Return a pixel's size along some axes, if the file gives it for all of them."""
+        letters = self.metadata.axes
+        known = range(-len(letters), len(letters))
+        listed = [axis for axis in axes if axis in known] if np.iterable(axes) else []
+        sizes = [self.metadata.micrometres.get(letters[axis], 0) for axis in listed]
+        return sizes if sizes and all(sizes) else None
+
+    def present(self, channel_axis: int | None) -> Any:
+        """Return the pixels that are not transparent, if any can be."""
+        axes = self.metadata.axes
+        is_colours = channel_axis in range(-len(axes), len(axes)) and axes[channel_axis or 0] == "S"
+        if self.metadata.alpha is not None and is_colours:
+            return np.take(self.values, self.metadata.alpha, channel_axis) != 0
+        if self.opaque is not None and (channel_axis is not None or "S" not in axes):
+            return self.opaque()
+        return None
 
 
 @dataclass(frozen=True)

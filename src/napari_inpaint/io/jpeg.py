@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export, Format
 from napari_inpaint.io.identifiers import renewed, renewed_exif

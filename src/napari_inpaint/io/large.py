@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
-from napari_inpaint.engine.checking.memory import VARIABLE, memory_limit
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array, Slices
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.memory import VARIABLE, memory_limit
 from napari_inpaint.io.failures import FileArray
 
 LAZY_BYTES = 256 << 20

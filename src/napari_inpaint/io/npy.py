@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from napari_inpaint.atomic import allocate
-from napari_inpaint.engine.sparse import is_lazy
+from napari_inpaint._util.atomic import allocate
+from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export, Format
 from napari_inpaint.io.image_file import Contents, ImageFile, Metadata, Series, unnamed_axes

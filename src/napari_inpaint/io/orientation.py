@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask
 
 STORED = "stored"
 """The file's first row is at the top, as napari and NumPy have it."""

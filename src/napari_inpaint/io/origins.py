@@ -9,14 +9,14 @@ import dask.array as da
 import numpy as np
 
 from napari_inpaint import io
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.assembling.lazy import as_dask
 from napari_inpaint.engine.assembling.record import History
 from napari_inpaint.engine.reading.units import saturate
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
+from napari_inpaint.geometry.values import Values
 from napari_inpaint.io.saving import Repaired
 from napari_inpaint.repair.arrays import laid_over
-from napari_inpaint.repair.pixels import Values, flattened
 
 SAMPLED_SIDE = 256
 """A lazy array is compared with its file over this length of each of its last three axes."""
@@ -49,7 +49,7 @@ def _as_stored(marks: SparseMask, order: Sequence[int], stored: Sequence[int]) -
     return SparseMask.of(lengths.tolist(), [points])
 
 
-def _agree(pixels: Any, meant: Any, changed: Array, in_full: bool) -> bool:
+def _agree(pixels: Any, meant: Any, changed: SparseMask, in_full: bool) -> bool:
     """Tell whether two arrays are equal, but for some pixels."""
     restored = laid_over(as_dask(pixels), Values.read(meant, changed))
     same = (restored == meant) | ((restored != restored) & (meant != meant))
@@ -83,7 +83,7 @@ def _repaired(
     for order in orders(pixels.shape, stored):
         turned = pixels.transpose([*order, *_idle(pixels.shape, order)]).reshape(stored)
         marks = _as_stored(history.marks, order, stored)
-        changed = flattened(marks, stored)
+        changed = marks.broadcast(stored)
         if not _agree(turned, meant, changed, in_full=not is_lazy(pixels)):
             continue
         values = _in_stored_units(Values.read(turned, changed).values, image)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.io.edit import Edit
 
 

@@ -10,8 +10,8 @@ import imagecodecs
 import numpy as np
 from PIL import Image, ImageSequence
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export, Format
 from napari_inpaint.io.identifiers import renewed, renewed_exif

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io import png_pixels as stored
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export, Format

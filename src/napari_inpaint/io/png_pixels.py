@@ -8,7 +8,7 @@ from dataclasses import astuple, dataclass, replace
 import imagecodecs
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.io.bits import packed, unpacked
 
 Chunk = tuple[bytes, bytes]

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.engine.assembling.record import RECORD_FORMAT, History
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.io.image_file import ImageFile
 from napari_inpaint.io.settings import read_json
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from napari_inpaint import io
-from napari_inpaint.engine.assembling.record import VERSION, History
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
+from napari_inpaint._util.version import VERSION
+from napari_inpaint.engine.assembling.record import History
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 from napari_inpaint.io import records
 from napari_inpaint.io.conversion import convert, warn_if_mirrored, warn_of_losses, writer_of
 from napari_inpaint.io.edit import Edit

@@ -6,10 +6,11 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from napari_inpaint.atomic import replacing
-from napari_inpaint.checks import check_count
+from napari_inpaint._util.atomic import replacing
+from napari_inpaint._util.checks import check_count
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Settings
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.masks.registry import finder_named
 from napari_inpaint.methods import find_method
 from napari_inpaint.toolkit.options import parse
 
@@ -30,6 +31,8 @@ class SavedSettings(Settings):
     """In place of `axes`, for wherever a file has its channels: the axes filled, without those."""
     mask_along: int | None = field(default=None, repr=False)
     """Likewise in place of `along`."""
+    find: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    """The finders that make the mask, each with its options."""
 
     @property
     def labels(self) -> tuple[int, ...]:
@@ -65,8 +68,8 @@ def write_json(path: Path, contents: dict[str, Any], indent: int | None = None) 
 def save_settings(path: Path, settings: SavedSettings, left_out: str = "") -> None:
     """Write a settings file, with words on what it does not reproduce."""
     contents = {"format": SETTINGS_FORMAT, **asdict(settings)}
-    for name in ("mask_axes", "mask_along", *DATA_SETTINGS):
-        if contents[name] in (None, "auto"):
+    for name in ("mask_axes", "mask_along", "find", *DATA_SETTINGS):
+        if contents[name] in (None, "auto", {}):
             del contents[name]
     write_json(path, contents | ({"leaves_out": left_out} if left_out else {}), indent=2)
 
@@ -82,8 +85,10 @@ def load_settings(path: Path) -> SavedSettings:
             raise InpaintError(
                 f"There is no setting {unknown[0]!r}: choose from {', '.join(names)}."
             )
-        if not all(isinstance(contents.get(name, {}), dict) for name in ("options", "plane")):
-            raise InpaintError("options and plane must be JSON objects.")
+        if not all(
+            isinstance(contents.get(name, {}), dict) for name in ("options", "plane", "find")
+        ):
+            raise InpaintError("options, plane and find must be JSON objects.")
         plane = contents.get("plane", {}).items()
         contents["plane"] = {int(axis): check_count(index, "plane") for axis, index in plane}
         settings = SavedSettings(**contents)
@@ -96,6 +101,10 @@ def load_settings(path: Path) -> SavedSettings:
         for axis in settings.mask_axes or ():
             check_count(axis, "each of mask_axes")
         check_count(settings.mask_along or 0, "mask_along")
+        for name, options in settings.find.items():
+            if not isinstance(options, dict):
+                raise InpaintError(f"The options of {name} must be a JSON object.")
+            finder_named(name).checked(options)
         parse(find_method(settings.method).options, settings.options, settings.method)
     except ValueError as error:
         raise InpaintError(f"{path}: {error}") from error

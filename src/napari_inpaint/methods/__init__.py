@@ -1,12 +1,11 @@
 """The registry of methods. Importing it does not load torch."""
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.methods import (
     auto,
     cnn_texture,
     kriging,
     neural_patch,
-    recovery,
     smooth,
     style_aware,
     texto,
@@ -25,12 +24,6 @@ METHODS: dict[str, Method] = {
         smooth.METHOD,
     )
 }
-STAGE_KINDS = {
-    stage.name: stage.kind
-    for stages in (*(method.stages for method in METHODS.values()), recovery.STAGES)
-    for stage in stages
-}
-"""Every stage that a run may give."""
 
 
 def find_method(name: object) -> Method:

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from napari_inpaint.progress import Phase
+from napari_inpaint._util.progress import Phase
 from napari_inpaint.toolkit.interface import Demand, Fill, Method, Problem, Run
 
 MARGIN = 8

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from napari_inpaint.atomic import replacing
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.atomic import replacing
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.ops.devices import to_tensor
 
 CHECKPOINT_FORMAT = 1
@@ -62,6 +62,8 @@ def load_checkpoint(path: Path, kind: str, *also: str) -> dict[str, Any]:
 def restore(part: Any, state: Any, path: Path) -> None:
     """Load the state of a network or an optimiser."""
     try:
+        if isinstance(part, torch.optim.Optimizer):  # its settings are the code's, and not stored
+            state = {**part.state_dict(), "state": state["state"]}
         part.load_state_dict(state)
     except (RuntimeError, ValueError, TypeError, KeyError, AttributeError) as error:
         raise InpaintError(f"{path} is damaged: train it again.") from error

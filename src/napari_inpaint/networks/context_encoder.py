@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from torch import Tensor, nn
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 
 SIDE = 128
 """Of what the network is shown, in pixels."""

@@ -10,12 +10,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.pictures import normalise_picture
 from napari_inpaint.networks.vgg import CONTRAST, Features, Vgg, stride
 from napari_inpaint.ops.axes import along
 from napari_inpaint.ops.devices import to_numpy, to_tensor
 from napari_inpaint.ops.pyramid import resize
-from napari_inpaint.pictures import normalise_picture
 
 STRUCTURE_LAYER = "relu4_2"
 STYLE_LAYERS = ("relu1_1", "relu2_1", "relu3_1")

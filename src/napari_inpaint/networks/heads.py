@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.pictures import normalise_picture
 from napari_inpaint.networks.checkpoints import load_checkpoint
 from napari_inpaint.networks.embeddings import (
     INPUTS,
@@ -23,7 +24,6 @@ from napari_inpaint.networks.vgg import CONTRAST, Features, Vgg
 from napari_inpaint.ops.devices import to_numpy, to_tensor
 from napari_inpaint.ops.pca import leading_axes
 from napari_inpaint.ops.pyramid import resize
-from napari_inpaint.pictures import normalise_picture
 
 KIND = "embeddings"
 SAMPLE_PICTURES = (

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
+from itertools import groupby, product
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 import torch
 import torch.nn.functional as F
-from torch import Tensor
+from torch import Tensor, nn
 
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.networks.weights import ADVICE
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.imports import load
+from napari_inpaint._util.progress import Step, Work, each
+from napari_inpaint.networks.weights import VGG
 from napari_inpaint.ops.boxes import Box
-from napari_inpaint.progress import Step, Work, each
 
-WIDTHS = (64, 128, 256, 512, 512)
-DEPTHS = {"VGG-19": (2, 2, 4, 4, 4), "VGG-16": (2, 2, 3, 3, 3)}
+PLANS = {"VGG-19": "E", "VGG-16": "D"}
+"""The configurations, as Simonyan and Zisserman (2015) and torchvision name them."""
 TILE = 512
 TILE_HALO = 64
 """Pixels that a tile sees past its edge. It must span what the deepest feature sees."""
@@ -100,29 +101,22 @@ class Vgg:
         return whole
 
 
-def _convolutions(state: object, depths: Sequence[int]) -> list[list[tuple[Tensor, Tensor]]] | None:
-    """Return the weights and biases of each block, if a state dict is of a VGG of these depths."""
+def _convolutions(state: object, plan: str) -> list[list[tuple[Tensor, Tensor]]] | None:
+    """Return the weights and biases of each block, if a state dict fits a plan of torchvision's."""
     if not isinstance(state, dict):
         return None
+    models = load("torchvision.models.vgg")
+    with torch.device("meta"):
+        layers = models.make_layers(models.cfgs[plan])
     state = {str(key).removeprefix("features."): value for key, value in state.items()}
-    blocks = []
-    index = 0
-    inputs = 3
-    for outputs, depth in zip(WIDTHS, depths, strict=True):
-        block = []
-        for _ in range(depth):
-            weight = state.get(f"{index}.weight")
-            bias = state.get(f"{index}.bias")
-            if not (isinstance(weight, Tensor) and isinstance(bias, Tensor)):
-                return None
-            if (weight.shape, bias.shape) != ((outputs, inputs, 3, 3), (outputs,)):
-                return None
-            block.append((weight, bias))
-            index = index + 2
-            inputs = outputs
-        blocks.append(block)
-        index += 1
-    return blocks
+    try:
+        layers.load_state_dict({key: state.get(key) for key in layers.state_dict()}, assign=True)
+    except RuntimeError:
+        return None
+    blocks = groupby(layers, lambda layer: isinstance(layer, nn.MaxPool2d))
+    return [
+        [(conv.weight, conv.bias) for conv in list(own)[::2]] for pools, own in blocks if not pools
+    ]
 
 
 @lru_cache(maxsize=2)
@@ -131,7 +125,8 @@ def _load(path: Path, version: tuple[int, int], device: torch.device, dtype: tor
         state = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # torch raises many types for a damaged file
         raise InpaintError(
-            f"{path} is truncated, or is not a file of torch weights: delete it, or {ADVICE}."
+            f"{path} is truncated, or is not a file of torch weights: delete it, or "
+            f"{VGG.alternative}."
         ) from error
     with path.open("rb") as file:
         checksum = hashlib.file_digest(file, "sha256").hexdigest()
@@ -140,10 +135,10 @@ def _load(path: Path, version: tuple[int, int], device: torch.device, dtype: tor
         weight = weight.detach().to(device, dtype, memory_format=torch.channels_last)
         return weight, bias.detach().to(device, dtype)
 
-    for name, depths in DEPTHS.items():
-        if blocks := _convolutions(state, depths):
+    for name, plan in PLANS.items():
+        if blocks := _convolutions(state, plan):
             return Vgg(name, checksum, [[moved(*layer) for layer in block] for block in blocks])
-    raise InpaintError(f"{path} holds the weights of some other network: {ADVICE}.")
+    raise InpaintError(f"{path} holds the weights of some other network: {VGG.alternative}.")
 
 
 def load_vgg(path: Path, device: torch.device, dtype: torch.dtype) -> Vgg:

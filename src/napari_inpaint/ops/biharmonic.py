@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 
 
 def _laplacian(shape: tuple[int, ...], spacing: Sequence[float]) -> Any:

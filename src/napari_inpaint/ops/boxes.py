@@ -7,7 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.ops.axes import bounds_of
 from napari_inpaint.ops.devices import to_numpy
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.devices import to_tensor
 from napari_inpaint.ops.spectra import fast_shape, transform, transform_back

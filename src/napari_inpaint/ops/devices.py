@@ -2,8 +2,8 @@
 
 import torch
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 
 
 def available_devices() -> list[str]:

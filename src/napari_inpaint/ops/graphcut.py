@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 
 CAPACITY_SUM = 2**30
 """SciPy's maximum flow works in 32-bit integers, and its sums must fit too."""

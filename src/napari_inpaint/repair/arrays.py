@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
 from napari_inpaint.engine.assembling.lazy import as_dask, overlay
 from napari_inpaint.engine.assembling.stages import HoleValues, StageArray
 from napari_inpaint.engine.checking.request import Layout, Plane
 from napari_inpaint.engine.planning.holes import Hole
-from napari_inpaint.engine.sparse import is_lazy
-from napari_inpaint.repair.pixels import NO_PIXELS, Values, among, union
+from napari_inpaint.geometry.sparse import is_lazy
+from napari_inpaint.geometry.values import Values
 
 Reader = Callable[[], Values]
 MOST_COLOURS = 4
@@ -28,16 +28,13 @@ class _ByPlane(Mapping[Plane, dict[int, HoleValues]]):
         self.layout = Layout(tuple(shape), None, tuple(range(len(shape)))[-last:])
 
     def __getitem__(self, plane: Plane) -> dict[int, HoleValues]:
-        size = prod(self.layout.space)
-        first = size * int(np.ravel_multi_index(plane, self._planes)) if plane else 0
-        own = self.read().between(first, first + size)
-        if not len(own.pixels):
+        own = self.read().plane(plane)
+        if not own.pixels.count:
             raise KeyError(plane)
-        hole = Hole(np.array(np.unravel_index(own.pixels, self.layout.space)))
-        return {0: HoleValues(hole, own.values[None])}
+        return {0: HoleValues(Hole(own.pixels.points), own.values[None])}
 
     def __iter__(self) -> Iterator[Plane]:
-        for number in union([self.read().pixels // prod(self.layout.space)]).tolist():
+        for number in np.unique(self.read().pixels.indices // prod(self.layout.space)).tolist():
             yield tuple(map(int, np.unravel_index(number, self._planes)))
 
     def __len__(self) -> int:
@@ -62,18 +59,18 @@ class Patched:
 
     def __init__(self, under: Array) -> None:
         self._under = under
-        self._shown = Values(NO_PIXELS, np.zeros(0, under.dtype))
+        self._shown = Values.empty(under.shape, under.dtype)
         self.array = np.array(under, order="C", subok=False)
 
     def show(self, read: Reader) -> bool:
         """Take other values, and tell whether they differ."""
         old = self._shown
         new = read()
-        if np.array_equal(old.pixels, new.pixels) and np.array_equal(old.values, new.values):
+        is_same_place = np.array_equal(old.pixels.indices, new.pixels.indices)
+        if is_same_place and np.array_equal(old.values, new.values):
             return False
-        gone = old.pixels[~among(old.pixels, new.pixels)]
-        self.array.put(gone, self._under[np.unravel_index(gone, self.array.shape)])
-        self.array.put(new.pixels, new.values)
+        for change in (Values.read(self._under, old.pixels - new.pixels), new):
+            self.array.put(change.pixels.indices, change.values)
         self._shown = new
         return True
 
@@ -101,6 +98,9 @@ class _Stack:
     def __getitem__(self, box: Slices) -> Array:
         parts = [image[box[1:]] for image in self._images]
         return np.array(parts, self.dtype)[box[0]]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self._images, dtype or self.dtype)
 
 
 def stacked(images: Sequence[Any]) -> Any:

@@ -7,15 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.engine.assembling.record import History
 from napari_inpaint.engine.checking.recipe import Recipe
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.repair import changes
-from napari_inpaint.repair.fill import Order, Report, run_order
+from napari_inpaint.repair.fill import Report, fill_marks
 from napari_inpaint.repair.holes import Holes, RunHoles
-from napari_inpaint.repair.pixels import union
 from napari_inpaint.repair.request import Request
 
 
@@ -68,12 +66,13 @@ class Draft:
     learnable: Callable[[SparseMask | None], Any]
     """Turns a request's source into `inpaint`'s."""
 
-    def _run(self, order: Order, kept: Holes, marked: Array, report: Report) -> Holes:
+    def _run(self, request: Request, kept: Holes, marked: SparseMask, report: Report) -> Holes:
         """Lay a new fill over some holes, dropping those that it replaces."""
-        wider = [p.pixels for p in kept.parts if p.fill.order.settings.grow > order.settings.grow]
-        others = union([marked, kept.marks, *wider])
-        fill = run_order(self.original, order, others, self.learnable(order.source), report)
-        parts = [part.outside(order.marks) for part in kept.parts]
+        grow = request.settings.grow
+        wider = [part.pixels for part in kept.parts if part.fill.request.settings.grow > grow]
+        others = SparseMask.union(kept.shape, [marked, kept.marks, *wider])
+        fill = fill_marks(self.original, request, others, self.learnable(request.source), report)
+        parts = [part.outside(request.marked) for part in kept.parts]
         return kept.with_parts([*parts, RunHoles.whole(fill)])
 
     def inpaint(self, request: Request, report: Report, only_new: bool = False) -> Change | None:
@@ -86,25 +85,23 @@ class Draft:
         erased = changes.erasures(self.holes, request.mask, request.marked)
         pairs = zip(self.holes.parts, erased, strict=True)
         kept = self.holes.with_parts(part.without(hurt) for part, (hurt, _) in pairs)
-        left = union(rest for _, rest in erased)
+        left = SparseMask.union(layout.shape, (rest for _, rest in erased))
         restored = sum(hurt.without(hurt.touching(rest)).count for hurt, rest in erased)
         wanted = request.wanted(layout)
-        seeds = union([changes.unseen(wanted, kept, layout), left])
+        seeds = (wanted - kept.marks.collapsed(layout.channel_axis)) | left
         misled = changes.misled(kept, request.mask, seeds)
-        seeds = union([seeds, misled])
-        left = union([left, misled])
-        if not len(seeds):
+        seeds |= misled
+        left |= misled
+        if not seeds.count:
             if restored:
                 return Change(kept, None, restored)
             if only_new:
                 return None
-            if not len(wanted):
+            if not wanted.count:
                 raise NothingMarkedError("Nothing is marked: paint over the damage first.")
             seeds = changes.to_refill(wanted, kept, self.current, self.is_picked, layout)
-        marks = changes.whole_holes(seeds, union([wanted, left]), kept.parts, layout)
-        spans_channels = request.channels is None
-        order = Order(marks, request.settings, request.source, request.mask, spans_channels)
-        holes = self._run(order, kept, request.damaged(layout), report)
+        marks = changes.whole_holes(seeds, wanted | left, kept.parts, layout)
+        holes = self._run(request.narrowed(marks), kept, request.damaged(layout), report)
         return Change(holes, holes.parts[-1], restored)
 
     def _required(self) -> RunHoles:
@@ -115,10 +112,10 @@ class Draft:
     def redraw(self, report: Report) -> Change:
         """Fill the current holes again as they were filled, but with the next seed."""
         current = self._required()
-        old = current.fill.order
+        old = current.fill.request
         settings = replace(old.settings, seed=old.settings.seed + 1)
-        order = replace(old, marks=current.marks, settings=settings)
-        holes = self._run(order, self.holes, current.fill.context, report)
+        request = replace(old, marked=current.marks, settings=settings)
+        holes = self._run(request, self.holes, current.fill.context, report)
         return Change(holes, holes.parts[-1], 0, is_redrawn=True, strokes=0)
 
     def restore(self, marked: SparseMask | None = None) -> Change:
@@ -130,7 +127,7 @@ class Draft:
         current = self._required()
         parts = [part.without(current) for part in self.holes.parts]
         if marked is not None:
-            erased = changes.erasures(self.holes, current.fill.order.mask, marked)
+            erased = changes.erasures(self.holes, current.fill.request.mask, marked)
             gone = [hurt.without(hurt.touching(rest)) for hurt, rest in erased]
             parts = [part.without(lost) for part, lost in zip(parts, gone, strict=True)]
         holes = self.holes.with_parts(parts)

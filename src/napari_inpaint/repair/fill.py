@@ -9,34 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Progress
 from napari_inpaint.engine.assembling.record import describe_run
-from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Recipe, Settings
+from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Recipe
 from napari_inpaint.engine.checking.request import Layout
 from napari_inpaint.engine.filling.filled import FilledHole, methods_of, stage_dtype
 from napari_inpaint.engine.planning.holes import CELL
 from napari_inpaint.engine.planning.job import Job, JobKey
 from napari_inpaint.engine.planning.plan import Plan, make_plan
 from napari_inpaint.engine.planning.stacks import moved
-from napari_inpaint.engine.run import Runner
-from napari_inpaint.engine.sparse import SparseMask, group_by, is_lazy
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods.recovery import merged_accounts
-from napari_inpaint.progress import Progress
-from napari_inpaint.repair.pixels import (
-    NO_PIXELS,
-    Values,
-    among,
-    as_mask,
-    components,
-    coordinate,
-    corners_of,
-    covered,
-    flattened,
-    places_of,
-    strides_of,
-    union,
-)
+from napari_inpaint.engine.run import run_plan
+from napari_inpaint.geometry.components import components, corners_of
+from napari_inpaint.geometry.sparse import SparseMask, group_by, is_lazy, strides_of
+from napari_inpaint.geometry.values import Values
+from napari_inpaint.recovery import merged_accounts
+from napari_inpaint.repair.request import Request
 
 NEIGHBOURHOOD = 64
 """The side of the cells in which other damage is looked for around a crop."""
@@ -65,19 +54,6 @@ class Preview:
 Report = Callable[[Progress | Preview], object]
 
 
-@dataclass(frozen=True)
-class Order:
-    """Pixels to fill, and how."""
-
-    marks: Array
-    settings: Settings
-    source: SparseMask | None
-    mask: object
-    """As `Request.mask`."""
-    spans_channels: bool
-    """Whether a mark in any channel counted for all."""
-
-
 @dataclass(frozen=True, eq=False)
 class FilledRun:
     """The holes of one run. A hole is a group of grown pixels that touch.
@@ -85,9 +61,10 @@ class FilledRun:
     Its values are those of `inpaint(original, context)`, so no fill learns from an invented pixel.
     """
 
-    order: Order
+    request: Request
+    """Narrowed to the marks that were filled."""
     layout: Layout
-    context: Array
+    context: SparseMask
     """The marks, and all other damage that the method would have seen."""
     mark_holes: Array
     """The number of each mark's hole."""
@@ -104,10 +81,10 @@ class FilledRun:
     """The record's description of the run."""
 
 
-def mask_for_inpaint(pixels: Array, layout: Layout) -> SparseMask:
+def mask_for_inpaint(pixels: SparseMask, layout: Layout) -> SparseMask:
     """Return pixels as the smallest mask that `inpaint` takes for them."""
     axis = layout.channel_axis
-    mask = as_mask(pixels, layout.shape, (axis, *layout.plane_axes))
+    mask = pixels.compact((axis, *layout.plane_axes))
     return mask.without_axis(axis) if axis is not None and mask.shape[axis] == 1 else mask
 
 
@@ -120,7 +97,7 @@ def _pixels_of(job: Job, layout: Layout) -> Array:
     return np.asarray(step * np.array(job.channels or range(layout.channels))[:, None] + places)
 
 
-def _near(others: Array, jobs: Sequence[Job], recipe: Recipe) -> Array:
+def _near(others: SparseMask, jobs: Sequence[Job], recipe: Recipe) -> Array:
     """Tell which pixels could lie in a job's crop once grown, or be grouped with what does."""
     layout = recipe.layout
     cells = set()
@@ -131,48 +108,52 @@ def _near(others: Array, jobs: Sequence[Job], recipe: Recipe) -> Array:
         planes = [job.plane, *(moved(job.plane, recipe.along_place, n) for n in job.witness_planes)]
         in_plane = product(*map(range, low, high + 1))
         cells |= {(*plane, *cell) for plane, cell in product(planes, in_plane)}
-    lines = [coordinate(others, layout.shape, axis) for axis in layout.plane_axes]
-    lines += [coordinate(others, layout.shape, axis) // NEIGHBOURHOOD for axis in layout.axes]
+    lines = [others.along(axis) for axis in layout.plane_axes]
+    lines += [others.along(axis) // NEIGHBOURHOOD for axis in layout.axes]
     strides = strides_of([layout.shape[axis] + 1 for axis in (*layout.plane_axes, *layout.axes)])
-    return among(strides @ lines, np.sort(np.array(list(cells)) @ strides))
+    return np.isin(strides @ lines, np.array(list(cells)) @ strides)
 
 
-def _needed(plan: Plan, pixels: Array) -> list[list[Job]]:
+def _needed(plan: Plan, pixels: SparseMask) -> list[list[Job]]:
     """Return the batches that fill some pixels, and those that guide them."""
     layout = plan.recipe.layout
     needed = []
     guides: set[JobKey] = set()
     for batch in reversed(plan.batches):
-        if any(job.key in guides or among(_pixels_of(job, layout), pixels).any() for job in batch):
+        if any(
+            job.key in guides or pixels.has_indices(_pixels_of(job, layout)).any() for job in batch
+        ):
             needed.append(batch)
             guides.update(*(job.guides for job in batch))
     return needed[::-1]
 
 
-def _planned(original: Any, order: Order, others: Array, source: Any) -> tuple[Plan, Array, Array]:
-    """Return the jobs that fill an order, the mask that they come from, and the grown marks."""
-    layout = Recipe.of(order.settings, original.shape).layout
-    context = order.marks
-    plan = make_plan(original, mask_for_inpaint(context, layout), source, order.settings)
-    pixels = flattened(plan.marks, layout.shape)
-    taken = NO_PIXELS
-    others = others[~among(others, context)]
-    if order.source is not None:  # texture may then be learnt from far away
-        allowed = order.source.with_axes(len(layout.mask_shape)).with_axis(layout.channel_axis)
-        taken = others[covered(others, layout.shape, allowed)]
-    while len(others):
+def _planned(
+    original: Any, request: Request, others: SparseMask, source: Any
+) -> tuple[Plan, SparseMask, SparseMask]:
+    """Return the jobs that fill some marks, the mask that they come from, and the grown marks."""
+    layout = Recipe.of(request.settings, original.shape).layout
+    context = request.marked
+    plan = make_plan(original, mask_for_inpaint(context, layout), source, request.settings)
+    pixels = plan.marks.broadcast(layout.shape)
+    taken = SparseMask.empty(layout.shape)
+    others -= context
+    if request.source is not None:  # texture may then be learnt from far away
+        allowed = request.source.with_axes(len(layout.mask_shape)).with_axis(layout.channel_axis)
+        taken = others & allowed
+    while others.count:
         jobs = [job for batch in plan.batches for job in batch]
-        is_near = _near(others, jobs, plan.recipe) | among(others, taken)
+        is_near = _near(others, jobs, plan.recipe) | others.lies_in(taken)
         if not is_near.any():
             break
-        context = union([context, others[is_near]])
-        others = others[~is_near]
-        plan = make_plan(original, mask_for_inpaint(context, layout), source, order.settings)
+        context |= others.where(is_near)
+        others = others.where(~is_near)
+        plan = make_plan(original, mask_for_inpaint(context, layout), source, request.settings)
         plan = replace(plan, batches=_needed(plan, pixels))
     return plan, context, pixels
 
 
-def _with_previews(report: Report, plan: Plan, pixels: Array) -> Callable[[Progress], None]:
+def _with_previews(report: Report, plan: Plan, pixels: SparseMask) -> Callable[[Progress], None]:
     """Pass progress on, and now and then a stage. A quick fill gives none."""
     last = monotonic()
 
@@ -210,29 +191,31 @@ def _notes_by_hole(holes: Array, jobs: Array, filled: Sequence[FilledHole]) -> l
     ]
 
 
-def _channels_by_hole(pixels: Array, holes: Array, layout: Layout) -> dict[int, dict[str, Any]]:
+def _channels_by_hole(
+    pixels: SparseMask, holes: Array, layout: Layout
+) -> dict[int, dict[str, Any]]:
     """Return the record's `channels` for the holes that lack some."""
     if layout.channel_axis is None:
         return {}
-    channels = coordinate(pixels, layout.shape, layout.channel_axis)
+    channels = pixels.along(layout.channel_axis)
     found = defaultdict(list)
-    for pair in union([holes * layout.channels + channels]).tolist():
+    for pair in np.unique(holes * layout.channels + channels).tolist():
         found[pair // layout.channels].append(pair % layout.channels)
     return {hole: {"channels": own} for hole, own in found.items() if len(own) < layout.channels}
 
 
 def _gathered(
-    filled: Sequence[FilledHole], pixels: Array, layout: Layout, dtype: np.dtype[Any]
+    filled: Sequence[FilledHole], pixels: SparseMask, layout: Layout, dtype: np.dtype[Any]
 ) -> tuple[Array, dict[str, Array], Array]:
     """Return each pixel's value, its stages, and the number of its job."""
-    values = np.empty(len(pixels), dtype)
-    jobs = np.empty(len(pixels), int)
+    values = np.empty(pixels.count, dtype)
+    jobs = np.empty(pixels.count, int)
     names = {name for one in filled for name in one.stages}
-    stages = {name: np.full(len(pixels), np.nan, stage_dtype(dtype)) for name in names}
+    stages = {name: np.full(pixels.count, np.nan, stage_dtype(dtype)) for name in names}
     for number, one in enumerate(filled):
         own = _pixels_of(one.job, layout)
-        is_wanted = among(own, pixels)
-        where = pixels.searchsorted(own[is_wanted])
+        is_wanted = pixels.has_indices(own)
+        where = pixels.indices.searchsorted(own[is_wanted])
         values[where] = one.values[is_wanted]
         jobs[where] = number
         for name, stage in one.stages.items():
@@ -240,28 +223,30 @@ def _gathered(
     return values, stages, jobs
 
 
-def run_order(original: Any, order: Order, others: Array, source: Any, report: Report) -> FilledRun:
-    """Fill an order's marks. `others` are damaged too, and so are no evidence."""
-    plan, context, pixels = _planned(original, order, others, source)
+def fill_marks(
+    original: Any, request: Request, others: SparseMask, source: Any, report: Report
+) -> FilledRun:
+    """Fill the marks of a narrowed request. `others` are damaged too, and so are no evidence."""
+    plan, context, pixels = _planned(original, request, others, source)
     layout = plan.recipe.layout
-    shape = plan.recipe.layout.shape
-    runner = Runner(plan, _with_previews(report, plan, pixels), wants_stages=True)
-    filled = runner.fill()
+    finished = run_plan(plan, _with_previews(report, plan, pixels), wants_stages=True)
+    filled = finished.holes
     # A plane with nothing to learn from is left out.
-    pixels = pixels[among(pixels, union([_pixels_of(one.job, layout).ravel() for one in filled]))]
-    order = replace(order, marks=order.marks[among(order.marks, pixels)])
-    if not len(order.marks):
+    reached = (_pixels_of(one.job, layout).ravel() for one in filled)
+    pixels &= SparseMask.of_indices(layout.shape, reached)
+    marks = request.marked & pixels
+    if not marks.count:
         raise InpaintError("There is nothing to learn from: the marked planes are blank.")
     values, stages, jobs = _gathered(filled, pixels, layout, np.dtype(original.dtype))
 
-    places = union([places_of(pixels, shape, layout.channel_axis)])
-    place_holes = components(places, shape, layout.axes).astype(int)
-    holes = place_holes[places.searchsorted(places_of(pixels, shape, layout.channel_axis))]
-    corners = corners_of(pixels, holes, shape)
+    places = pixels.collapsed(layout.channel_axis)
+    place_holes = components(places, layout.axes)
+    holes = place_holes[pixels.places_in(places)]
+    corners = corners_of(pixels, holes)
     sizes = np.bincount(place_holes).tolist()
     channels = _channels_by_hole(pixels, holes, layout)
 
-    run = describe_run(plan.recipe, runner.device, filled, plan.has_source)
+    run = describe_run(plan.recipe, finished.device, filled, plan.has_source)
     settings = {name: run[name] for name in OWN_SETTINGS}
     planes = corners[:, 0, list(layout.plane_axes)].tolist()
     boxes = (corners[..., list(layout.axes)] + [[0], [1]]).tolist()
@@ -278,10 +263,10 @@ def run_order(original: Any, order: Order, others: Array, source: Any, report: R
         for hole, notes in enumerate(_notes_by_hole(holes, jobs, filled))
     ]
     return FilledRun(
-        order=order,
+        request=request.narrowed(marks),
         layout=layout,
         context=context,
-        mark_holes=holes[pixels.searchsorted(order.marks)],
+        mark_holes=holes[marks.places_in(pixels)],
         filled=Values(pixels, values),
         pixel_holes=holes,
         stages=stages,

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.assembling.record import History, blank_run
+from napari_inpaint.engine.checking.recipe import STAGE_KINDS
 from napari_inpaint.engine.filling.filled import stage_dtype
-from napari_inpaint.methods import STAGE_KINDS
+from napari_inpaint.geometry.sparse import SparseMask
+from napari_inpaint.geometry.values import Values
 from napari_inpaint.repair.fill import FilledRun
-from napari_inpaint.repair.pixels import Values, among, as_mask, union
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,14 @@ class RunHoles:
         return int(np.count_nonzero(self.chosen))
 
     @property
-    def marks(self) -> Array:
+    def marks(self) -> SparseMask:
         """The pixels that the mask marked."""
-        return np.asarray(self.fill.order.marks[self.chosen[self.fill.mark_holes]])
+        return self.fill.request.marked.where(self.chosen[self.fill.mark_holes])
 
     @property
-    def pixels(self) -> Array:
+    def pixels(self) -> SparseMask:
         """The pixels that were filled."""
-        return np.asarray(self.fill.filled.pixels[self.chosen[self.fill.pixel_holes]])
+        return self.fill.filled.pixels.where(self.chosen[self.fill.pixel_holes])
 
     @property
     def entries(self) -> list[dict[str, Any]]:
@@ -63,13 +64,13 @@ class RunHoles:
         counts = np.bincount(self.fill.mark_holes[flags], minlength=len(self.chosen))
         return RunHoles(self.fill, self.chosen & (counts > 0))
 
-    def touching(self, pixels: Array) -> "RunHoles":
+    def touching(self, pixels: SparseMask) -> "RunHoles":
         """Keep the holes that have a mark in a set."""
-        return self.with_any(among(self.fill.order.marks, pixels))
+        return self.with_any(self.fill.request.marked.lies_in(pixels))
 
-    def outside(self, pixels: Array) -> "RunHoles":
+    def outside(self, pixels: SparseMask) -> "RunHoles":
         """Keep the holes that have a mark outside a set."""
-        kept = self.with_any(~among(self.fill.order.marks, pixels))
+        kept = self.with_any(~self.fill.request.marked.lies_in(pixels))
         return self if kept.count == self.count else kept
 
     def without(self, other: "RunHoles") -> "RunHoles":
@@ -96,14 +97,14 @@ class Holes:
         return Holes(self.shape, self.dtype, self.earlier, tuple(p for p in parts if p.count))
 
     @cached_property
-    def marks(self) -> Array:
+    def marks(self) -> SparseMask:
         """The pixels that the masks marked."""
-        return union(part.marks for part in self.parts)
+        return SparseMask.union(self.shape, (part.marks for part in self.parts))
 
     @cached_property
     def filled(self) -> Values:
         """Every invented pixel, but for the earlier ones."""
-        return Values.layered([part.values() for part in self.parts], self.dtype)
+        return Values.empty(self.shape, self.dtype).under(*(part.values() for part in self.parts))
 
     @property
     def stages(self) -> list[str]:
@@ -113,7 +114,8 @@ class Holes:
 
     def stage(self, name: str) -> Values:
         """Return a stage at every pixel of `filled`."""
-        return Values.layered([part.values(name) for part in self.parts], stage_dtype(self.dtype))
+        nothing = Values.empty(self.shape, stage_dtype(self.dtype))
+        return nothing.under(*(part.values(name) for part in self.parts))
 
     @cached_property
     def history(self) -> History:
@@ -123,7 +125,7 @@ class Holes:
         run = self.parts[-1].fill.run if self.parts else blank_run(self.shape, None)
         channel_axis = run["channel_axis"]
         planes = [axis for axis in range(len(self.shape)) if axis not in run["axes"]]
-        marks = as_mask(self.filled.pixels, self.shape, dict.fromkeys([channel_axis, *planes]))
+        marks = self.filled.pixels.compact([channel_axis, *planes])
         entries = [entry for part in self.parts for entry in part.entries]
         return History.counted(run, entries, marks, self.earlier)
 
@@ -159,8 +161,8 @@ class Holes:
             is_near = part.chosen & ((low - reach <= centre) & (centre <= high + reach)).all(1)
             members = is_near[part.fill.pixel_holes]
             if members.any():
-                points = np.unravel_index(part.fill.filled.pixels[members], self.shape)
-                distances = (np.abs(np.transpose(points)[:, axes] - centre) / reach).max(1)
+                points = part.fill.filled.pixels.where(members).points
+                distances = (np.abs(points[axes].T - centre) / reach).max(1)
                 if distances.min() <= best:
                     best = distances.min()
                     number = part.fill.pixel_holes[members][distances.argmin()]

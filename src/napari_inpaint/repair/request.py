@@ -1,13 +1,11 @@
 """What one press of Inpaint asks for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from napari_inpaint.arrays import Array
 from napari_inpaint.engine.checking.recipe import Settings
 from napari_inpaint.engine.checking.request import Channels, Layout
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.repair.pixels import flattened, union
+from napari_inpaint.geometry.sparse import SparseMask
 
 
 @dataclass(frozen=True)
@@ -27,18 +25,22 @@ class Request:
     source: SparseMask | None = None
     """As for `inpaint`."""
 
-    def _in_channels(self, marks: SparseMask, layout: Layout) -> Array:
+    def _in_channels(self, marks: SparseMask, layout: Layout) -> SparseMask:
         shape = layout.shape
         axis = layout.channel_axis
         if self.channels is None or axis is None:
-            return flattened(marks.without_axis(axis).with_axis(axis), shape)
-        return union(flattened(marks.in_plane(shape, {axis: n}), shape) for n in self.channels)
+            return marks.collapsed(axis).broadcast(shape)
+        return SparseMask.union(shape, (marks.in_plane(shape, {axis: n}) for n in self.channels))
 
-    def damaged(self, layout: Layout) -> Array:
+    def damaged(self, layout: Layout) -> SparseMask:
         """Return the marked pixels of the damaged channels, to be filled now or not."""
         return self._in_channels(self.marked, layout)
 
-    def wanted(self, layout: Layout) -> Array:
+    def wanted(self, layout: Layout) -> SparseMask:
         """Return those of them within the label and the plane."""
         marks = self.labelled or self.marked
         return self._in_channels(marks.in_plane(layout.shape, self.plane), layout)
+
+    def narrowed(self, marks: SparseMask) -> "Request":
+        """Ask for just some pixels, which have the image's whole shape."""
+        return replace(self, marked=marks, labelled=None, plane={})

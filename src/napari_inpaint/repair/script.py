@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from napari_inpaint._util.words import counted
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.methods import find_method
 from napari_inpaint.repair.fill import mask_for_inpaint
 from napari_inpaint.repair.holes import Holes, RunHoles
-from napari_inpaint.repair.pixels import as_mask
 from napari_inpaint.repair.request import Request
 from napari_inpaint.toolkit.options import describe
-from napari_inpaint.words import counted
 
 OPAQUE = "(image[..., 3] != 0)"
 MARKED = '''
@@ -43,14 +44,14 @@ def _literal(mask: SparseMask) -> str:
 
 
 def _lines(part: RunHoles, has_alpha: bool) -> Iterator[str]:
-    order = part.fill.order
+    request = part.fill.request
     layout = part.fill.layout
-    sources = [] if order.source is None else [_literal(order.source)]
-    holes = as_mask(part.pixels, layout.shape, (layout.channel_axis, *layout.plane_axes))
+    sources = [] if request.source is None else [_literal(request.source)]
+    holes = part.pixels.compact((layout.channel_axis, *layout.plane_axes))
     yield f"\n# {counted(part.count, 'hole')}. The mask has any other damage near them, too."
     yield f"holes = {_literal(holes)}"
     yield f"mask = {_literal(mask_for_inpaint(part.fill.context, layout))}"
-    fill = call(order.settings, sources + [OPAQUE] * has_alpha)
+    fill = call(request.settings, sources + [OPAQUE] * has_alpha)
     yield f"filled = np.where(holes, {fill}, filled)"
 
 
@@ -67,8 +68,8 @@ def left_out(holes: Holes, request: Request) -> str:
     reasons = []
 
     def is_otherwise(part: RunHoles) -> bool:
-        own = Recipe.of(part.fill.order.settings, holes.shape)
-        return replace(own, device="") != recipe or part.fill.order.mask is not request.mask
+        own = Recipe.of(part.fill.request.settings, holes.shape)
+        return replace(own, device="") != recipe or part.fill.request.mask is not request.mask
 
     if others := sum(part.count for part in holes.parts if is_otherwise(part)):
         total = counted(len(holes), "hole")
@@ -85,6 +86,6 @@ def left_out(holes: Holes, request: Request) -> str:
 def _is_one_call(holes: Holes, request: Request, recipe: Recipe) -> bool:
     """Tell whether the marks are all filled, each in sight of all the damage near it."""
     wanted = request.wanted(recipe.layout)
-    if len(wanted) != len(holes.marks) or (wanted != holes.marks).any():
+    if not np.array_equal(wanted.indices, holes.marks.indices):
         return False
-    return len(holes.parts) == 1 and len(holes.parts[0].fill.context) == len(wanted)
+    return len(holes.parts) == 1 and holes.parts[0].fill.context.count == wanted.count

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
-from napari_inpaint.engine.checking.memory import check_mask_size
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.repair.pixels import NO_PIXELS, Values, as_mask, strides_of, union
+from napari_inpaint._util.arrays import Array, Slices
+from napari_inpaint._util.memory import check_mask_size
+from napari_inpaint.geometry.sparse import SparseMask
+from napari_inpaint.geometry.values import Values
 
 Write = Callable[[tuple[Array, ...], int], object]
 """Sets the pixels at some coordinates to one label."""
@@ -24,26 +24,26 @@ class TrackedLabels:
     def __init__(self, labels: Array, write: Write) -> None:
         self.shape = labels.shape
         self._write = write
-        self.known = Values(NO_PIXELS, np.zeros(0, labels.dtype))
+        self.known = Values.empty(labels.shape, labels.dtype)
         self.look(labels)
 
     def _accept(self, change: Values) -> None:
-        now = Values.layered([self.known, change], self.known.values.dtype)
-        self.known = Values(now.pixels[now.values != 0], now.values[now.values != 0])
+        now = self.known.under(change)
+        self.known = now.where(now.values != 0)
 
     def look(self, labels: Array, box: Slices | None = None) -> "LabelStroke | None":
         """Return what has changed, within a box or anywhere, if anything has."""
         box = box or tuple(slice(0, n) for n in self.shape)
         start, stop = np.array([(side.start, side.stop) for side in box]).T
         points = _marked(labels[box]) + start[:, None]
-        found = Values(strides_of(self.shape) @ points, labels[tuple(points)])
-        old = as_mask(self.known.pixels, self.shape).points.T
-        pixels = union([found.pixels, self.known.pixels[((start <= old) & (old < stop)).all(1)]])
+        found = Values(SparseMask.of(self.shape, [points]), labels[tuple(points)])
+        old = self.known.pixels.points.T
+        pixels = found.pixels | self.known.pixels.where(((start <= old) & (old < stop)).all(1))
         before = self.known.at(pixels)
         after = found.at(pixels)
         if not (differs := before != after).any():
             return None
-        stroke = LabelStroke(self, pixels[differs], before[differs], after[differs])
+        stroke = LabelStroke(self, pixels.where(differs), before[differs], after[differs])
         self._accept(Values(stroke.pixels, stroke.after))
         return stroke
 
@@ -55,7 +55,7 @@ class TrackedLabels:
         """Write labels into the array."""
         self._accept(change)
         for label in np.unique(change.values).tolist():
-            self._write(np.unravel_index(change.pixels[change.values == label], self.shape), label)
+            self._write(tuple(change.pixels.where(change.values == label).points), label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class LabelStroke:
     """Some pixels' labels, before and after."""
 
     labels: TrackedLabels
-    pixels: Array
+    pixels: SparseMask
     before: Array
     after: Array
 

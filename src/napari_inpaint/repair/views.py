@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from math import prod
 from typing import Any
 
 import dask.array as da
@@ -12,13 +11,13 @@ from numpy.typing import DTypeLike
 
 from napari_inpaint.engine.assembling.lazy import as_dask
 from napari_inpaint.engine.assembling.pyramid import coarser_mask, refresh_levels
+from napari_inpaint.engine.checking.recipe import STAGE_KINDS
 from napari_inpaint.engine.filling.filled import stage_dtype
 from napari_inpaint.engine.reading.units import saturate
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.methods import STAGE_KINDS
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
+from napari_inpaint.geometry.values import Values
 from napari_inpaint.repair.arrays import Overlay, Reader, laid_over
 from napari_inpaint.repair.holes import Holes
-from napari_inpaint.repair.pixels import Values, as_mask, flattened
 
 RESULT = "inpainted"
 OUTLINE = "synthetic"
@@ -31,8 +30,8 @@ def is_picture(role: str) -> bool:
 
 
 def _ones(mask: SparseMask, shape: Sequence[int]) -> Values:
-    pixels = flattened(mask, shape)
-    return Values(pixels, np.ones(len(pixels), np.uint8))
+    pixels = mask.broadcast(shape)
+    return Values(pixels, np.ones(pixels.count, np.uint8))
 
 
 @dataclass(frozen=True)
@@ -56,10 +55,7 @@ class Sheet:
 
     def own(self, values: Values) -> Values:
         """Return this sheet's share of the repair's values."""
-        if self.channel is None:
-            return values
-        size = prod(self.shape())
-        return values.between(self.channel * size, (self.channel + 1) * size)
+        return values if self.channel is None else values.plane([self.channel])
 
     def marks(self, marks: SparseMask, own: bool = True) -> SparseMask:
         """Return marks on the repair as marks on this sheet's `shape`: its `own`, or anyone's."""
@@ -112,7 +108,7 @@ class View:
             return _ones(self._outline(), self._sheet.shape())
         whole = self._holes.filled if self._role == RESULT else self._holes.stage(self._role)
         if self._more is not None:
-            whole = Values.layered([whole, self._more], whole.values.dtype)
+            whole = whole.under(self._more)
         own = self._sheet.own(whole)
         if self._sheet.has_colours and not self.has_colours:
             own = self._without_colours(own)
@@ -122,11 +118,11 @@ class View:
 
     def _without_colours(self, own: Values) -> Values:
         """Join red, green and blue: spreads by their root mean square, differences by the mean."""
-        places, colours = np.divmod(own.pixels, self._sheet.levels[0].shape[-1])
+        places, colours = np.divmod(own.pixels.indices, self._sheet.levels[0].shape[-1])
         pixels, numbers = np.unique(places[colours < 3], return_inverse=True)
         power = 2 if STAGE_KINDS[self._role] == "spread" else 1
         sums = np.bincount(numbers, own.values[colours < 3].astype(float) ** power, len(pixels))
-        return Values(pixels, (sums / 3) ** (1 / power))
+        return Values(SparseMask(self._sheet.shape(), pixels), (sums / 3) ** (1 / power))
 
     def under(self) -> Any:
         """Return what is seen outside the holes of a sheet that is in memory."""
@@ -146,5 +142,5 @@ class View:
         finest, *coarser = map(self._lazy_under, range(len(self._sheet.levels)))
         finest = laid_over(finest, self.read())
         colours = finest.ndim - 1 if self.has_colours else None
-        changed = as_mask(self.read().pixels, finest.shape).without_axis(colours)
+        changed = self.read().pixels.without_axis(colours)
         return [finest, *(level for level, _ in refresh_levels(finest, changed, coarser, colours))]

@@ -3,8 +3,8 @@
 import numpy as np
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.correlation import Correlator
 from napari_inpaint.ops.devices import to_numpy

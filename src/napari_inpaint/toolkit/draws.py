@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.filters import smoothed
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.interface import Problem
 
 DRAWS = 6

@@ -9,7 +9,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.networks.structure import StructureNetwork, shipped_network
 from napari_inpaint.ops.axes import mix, space_axes, together, weighted_mean
 from napari_inpaint.ops.boxes import Box

@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from napari_inpaint.progress import Work
+from napari_inpaint._util.progress import Work
 
 if TYPE_CHECKING:
     from torch import Tensor
 
     from napari_inpaint.networks.structure import StructureNetwork
+    from napari_inpaint.networks.weights import Weights
     from napari_inpaint.ops.noise import Noise
 
 Pattern = Literal["specks", "rows", "columns", "blobs"]
@@ -131,6 +132,8 @@ class Method:
     """The share of the real noise that its fills have, with these options."""
     volumes: bool = True
     """If false, a volume is filled plane by plane along its last two axes."""
+    weights: tuple[Weights, ...] = ()
+    """The pretrained networks that it runs."""
 
 
 THIN_RADIUS = {2: 8, 3: 3}

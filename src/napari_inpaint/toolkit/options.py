@@ -1,4 +1,4 @@
-"""A method's options, declared once for validation, the widget and the docs."""
+"""The options of a method or a finder, declared once for checks, forms, flags and the docs."""
 
 import dataclasses
 import numbers
@@ -6,9 +6,10 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from inspect import get_annotations
+from math import inf
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 
 T = TypeVar("T")
 
@@ -18,7 +19,7 @@ def option(
 ) -> T:
     """Declare a field of an options dataclass. Numbers need `low` and `high`.
 
-    `unset` is a word or two for what 0 means, if that is not a number like any other.
+    `unset` is a word or two for what a default of None means, or 0 if that is a special value.
     """
     about = {"help": help, "low": low, "high": high, "unset": unset}
     return dataclasses.field(default=default, metadata=about)
@@ -55,10 +56,14 @@ class Option:
         if self.picker:
             return "a path"
         noun = "a whole number" if self.kind is int else "a number"
+        if self.high == inf:
+            return noun if self.low == -inf else f"{noun}, {self.low:g} or more"
         return f"{noun} from {self.low:g} to {self.high:g}"
 
     def check(self, value: Any) -> Any:
         """Return `value` as a plain Python value, or raise if it is not allowed."""
+        if value is None and self.default is None:
+            return None
         if self.picker:
             value = self.default if value is None else value
             valid = isinstance(value, str | os.PathLike)
@@ -84,17 +89,17 @@ def describe(options: type) -> list[Option]:
     for field in dataclasses.fields(options):
         hint = hints[field.name]
         choices = get_args(hint) if get_origin(hint) is Literal else ()
-        kind = str if choices else hint
+        kind = str if choices else next(iter(get_args(hint)), hint)
         declared.append(Option(field.name, kind, field.default, choices=choices, **field.metadata))
     # A method's own options come before those that it inherits.
     return sorted(declared, key=lambda item: item.name not in get_annotations(options))
 
 
-def parse(options: type[T], given: Mapping[str, object], method: str) -> T:
+def parse(options: type[T], given: Mapping[str, object], owner: str, noun: str = "method") -> T:
     """Build an options dataclass from a caller's keywords."""
     declared = {item.name: item for item in describe(options)}
     for name in given:
         if name not in declared:
             listed = f"its options are {', '.join(declared)}" if declared else "it takes none"
-            raise InpaintError(f"The method {method} has no option {name!r}: {listed}.")
+            raise InpaintError(f"The {noun} {owner} has no option {name!r}: {listed}.")
     return options(**{name: declared[name].check(value) for name, value in given.items()})

@@ -7,9 +7,9 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Step, Work, each, relay
 from napari_inpaint.ops.blending import soften_outline
 from napari_inpaint.ops.boxes import Box
-from napari_inpaint.progress import Step, Work, each, relay
 from napari_inpaint.toolkit.interface import Problem
 
 LEAST_USABLE_SHARE = 0.25

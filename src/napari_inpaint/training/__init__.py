@@ -1,5 +1,5 @@
-"""All training: of the structure network, the context encoder and the embeddings.
+"""The training that users can run: of content networks, and of embeddings.
 
 `content` and `embeddings` hold the public functions, and importing them does not load torch.
-`structure` trains the network that is shipped. Each module has its numbers at its top.
+Each module has its numbers at its top.
 """

@@ -1,16 +1,13 @@
 """Draw varied crops from a folder's pictures, with torchvision's transforms."""
 
-import sys
 from collections.abc import Sequence
-from functools import cache
-from importlib import import_module
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.imports import load
 from napari_inpaint.ops.sampling import MaskedImage
 from napari_inpaint.training.chance import between, happens
 from napari_inpaint.training.examples import Example
@@ -39,21 +36,8 @@ class Crops(NamedTuple):
         return cls(colours, mask > WHOLLY_USABLE)
 
 
-@cache
-def _transforms() -> ModuleType:
-    """Import torchvision. Beside a window it must not load triton, which crashes under Mesa."""
-    hides_triton = "vispy.app" in sys.modules and "triton" not in sys.modules
-    if hides_triton:
-        sys.modules["triton"] = None  # type: ignore[assignment]
-    try:
-        return import_module("torchvision.transforms.v2.functional")
-    finally:
-        if hides_triton:
-            del sys.modules["triton"]
-
-
 def _draw_crop(example: Example, rng: np.random.Generator, side: int, tilts: bool) -> MaskedImage:
-    transforms = _transforms()
+    transforms = load("torchvision.transforms.v2.functional")
     picture = example.picture.stacked
     length = min(round(between(rng, *example.sides)), *picture.shape[2:])
     top, left = (int(rng.integers(limit - length + 1)) for limit in picture.shape[2:])

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from napari_inpaint.checks import check_count
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.pictures import PathName
-from napari_inpaint.progress import Callback, Phase, follow, ignore
+from napari_inpaint._util.checks import check_count
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.pictures import PathName
+from napari_inpaint._util.progress import Callback, Phase, follow, ignore
 
 if TYPE_CHECKING:
     from napari_inpaint.training.resumable import Learner

@@ -17,7 +17,7 @@ from napari_inpaint.networks.context_encoder import (
     context_statistics,
     discriminator,
 )
-from napari_inpaint.ops.adam import Adam
+from napari_inpaint.ops.optimisers import Adam
 from napari_inpaint.training.augmentation import Crops, draw_crops
 from napari_inpaint.training.examples import Example
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.checks import check_count
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.pictures import PathName, find_pictures
-from napari_inpaint.progress import Callback, Phase, Work, follow, ignore
+from napari_inpaint._util.checks import check_count
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.pictures import PathName, find_pictures
+from napari_inpaint._util.progress import Callback, Phase, Work, follow, ignore
 from napari_inpaint.toolkit.options import parse
 from napari_inpaint.toolkit.vgg_options import VggOptions
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.pictures import find_pictures
+from napari_inpaint._util.progress import Work
 from napari_inpaint.networks.embeddings import as_rgb, zoomed_shape
 from napari_inpaint.ops.pyramid import resize
 from napari_inpaint.ops.sampling import MaskedImage
-from napari_inpaint.pictures import find_pictures
-from napari_inpaint.progress import Work
 from napari_inpaint.training.folders import read_each
 
 KEPT_PIXELS = 2.5e8

@@ -9,9 +9,9 @@ import torch
 from numpy.random import Generator
 
 from napari_inpaint.networks.structure import TUNED_KIND, WIDEST, shipped_network
-from napari_inpaint.ops.adam import Adam
 from napari_inpaint.ops.axes import weighted_mean
 from napari_inpaint.ops.devices import to_tensor
+from napari_inpaint.ops.optimisers import Adam
 from napari_inpaint.training.augmentation import Crops, draw_crops
 from napari_inpaint.training.examples import Example
 from napari_inpaint.training.holes import holes

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.pictures import read_picture
-from napari_inpaint.progress import Step, Work, each
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.pictures import read_picture
+from napari_inpaint._util.progress import Step, Work, each
 
 T = TypeVar("T")
 

@@ -11,6 +11,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.networks.embeddings import (
     LAYERS,
     STYLE_LAYERS,
@@ -23,11 +24,10 @@ from napari_inpaint.networks.embeddings import (
 )
 from napari_inpaint.networks.heads import pooled_patches, random_boxes
 from napari_inpaint.networks.vgg import Vgg
-from napari_inpaint.ops.adam import Adam
 from napari_inpaint.ops.devices import to_tensor
 from napari_inpaint.ops.lbfgs import value_and_gradient
+from napari_inpaint.ops.optimisers import Adam
 from napari_inpaint.ops.pyramid import resize
-from napari_inpaint.progress import Work, each
 
 MARGIN = 0.2
 """The paper's m."""

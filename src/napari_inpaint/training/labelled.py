@@ -10,12 +10,12 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.networks.embeddings import INPUTS, as_rgb, project
 from napari_inpaint.networks.vgg import Vgg
 from napari_inpaint.ops.devices import to_tensor
-from napari_inpaint.progress import Work, each
 from napari_inpaint.training.folders import read_each
 from napari_inpaint.training.heads import PATCHES, examples_of, neighbour_agreement, train_head
 

@@ -3,10 +3,10 @@
 import numpy as np
 from torch import Tensor, nn
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.pyramid import resize
 from napari_inpaint.ops.sampling import MaskedImage
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.channels import ChannelPca
 from napari_inpaint.toolkit.guess import SUREST_WIDTH
 from napari_inpaint.toolkit.interface import Problem

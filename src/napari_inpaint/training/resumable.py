@@ -9,11 +9,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.networks.checkpoints import load_checkpoint, restore, save_checkpoint
 from napari_inpaint.networks.context_encoder import KIND
 from napari_inpaint.networks.structure import TUNED_KIND
-from napari_inpaint.progress import Work, each
 from napari_inpaint.training.examples import Example, Examples
 
 BATCH = 16

@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary, ref
 
 from qtpy.QtWidgets import QWidget
 
-from napari_inpaint.widgets.napari_internals import unwrapped
-from napari_inpaint.widgets.panel import COMPARE, FILL, FIND, Panel
+from napari_inpaint.widgets.layers.napari_internals import unwrapped
+from napari_inpaint.widgets.panel.window import Panel
 
 _PANELS: WeakKeyDictionary[Any, ref[Panel]] = WeakKeyDictionary()
 
@@ -23,14 +23,14 @@ def panel_at(viewer: Any, step: str) -> Panel:
         with suppress(LookupError):  # it was never docked
             viewer.window.remove_dock_widget(panel)
         panel.is_moving = False
-    panel.open_step(step)
+    panel.steps[step].open()
     return panel
 
 
 class InpaintWidget(QWidget):
     """napari wants a class of widget for each entry. Calling this one gives the panel instead."""
 
-    step = FILL
+    step = "Fill"
 
     def __new__(cls, napari_viewer: Any) -> Panel:  # type: ignore[misc]
         """Return the panel."""
@@ -43,10 +43,10 @@ class InpaintWidget(QWidget):
 class FindDamageWidget(InpaintWidget):
     """The panel, at the step Find."""
 
-    step = FIND
+    step = "Find"
 
 
 class CompareWidget(InpaintWidget):
     """The panel, at the step Compare."""
 
-    step = COMPARE
+    step = "Compare"

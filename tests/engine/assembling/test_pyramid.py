@@ -7,7 +7,7 @@ from skimage.transform import downscale_local_mean
 
 from napari_inpaint import inpaint
 from napari_inpaint.engine.assembling.pyramid import refresh_levels
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask
 
 
 def test_a_pyramid_follows_the_fill():

@@ -21,9 +21,9 @@ from lab import MASK, SHAPE
 from numpy.testing import assert_array_equal
 
 from napari_inpaint import io
-from napari_inpaint.engine.checking.memory import VARIABLE
-from napari_inpaint.engine.sparse import is_lazy
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.memory import VARIABLE
+from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io import large
 from napari_inpaint.io.instruments import acquisition, czi, lif
 

@@ -10,7 +10,7 @@ from instrument_files import (
 from lab import MASK, SHAPE
 from numpy.testing import assert_allclose, assert_array_equal
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 
 
 @pytest.mark.parametrize("compression", ["none", "lzw", "jpegxr", "zstd", "zstd1"])

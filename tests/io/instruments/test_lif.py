@@ -13,7 +13,7 @@ from instrument_files import (
 from lab import SHAPE
 from numpy.testing import assert_array_equal
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from region_files import STAR, drawn, geojson, geometry, outline, rectangle, refusal, saved, square
 
-from napari_inpaint.engine.checking.memory import VARIABLE
+from napari_inpaint._util.memory import VARIABLE
 
 
 def test_cost_follows_the_regions_and_not_the_slide():

@@ -8,8 +8,8 @@ from scipy import ndimage as ndi
 from tensors import problem_of
 
 from napari_inpaint import inpaint
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.auto import fill as auto
-from napari_inpaint.progress import finish
 
 
 @pytest.mark.slow

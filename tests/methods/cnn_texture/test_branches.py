@@ -4,11 +4,11 @@ from exemplars import exemplar_of, tensor
 from fields import box, random_tensor
 from skimage import data
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.cnn_texture import losses, paper
 from napari_inpaint.methods.cnn_texture.branches import View, embed, look_up
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.pyramid import halve
-from napari_inpaint.progress import finish
 
 
 def test_embedding_a_tile_equals_pooling_the_whole():

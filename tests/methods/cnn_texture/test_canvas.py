@@ -6,9 +6,9 @@ from exemplars import exemplar_of, problem_of
 from fields import box
 from skimage import data
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.cnn_texture import CnnTextureOptions
 from napari_inpaint.methods.cnn_texture.canvas import Canvas
-from napari_inpaint.progress import finish
 
 IMAGE = data.gravel()[:40, :40]
 MASK = box(IMAGE.shape, slice(None), slice(0, 30))

@@ -4,9 +4,9 @@ from exemplars import exemplar_of, tensor
 from fields import box
 from skimage import data
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.cnn_texture import losses
 from napari_inpaint.ops.boxes import Box
-from napari_inpaint.progress import finish
 
 
 def test_masked_distance_matches_the_formula(vgg):

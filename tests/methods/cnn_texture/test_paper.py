@@ -5,9 +5,9 @@ from exemplars import exemplar_of, problem_of, tensor
 from fields import ball
 from skimage import data
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.cnn_texture import CnnTextureOptions, paper
 from napari_inpaint.methods.cnn_texture.canvas import Canvas
-from napari_inpaint.progress import finish
 
 IMAGE = data.immunohistochemistry()[:48, :48]
 MASK = ball(IMAGE.shape[:2], (24, 24), 10)

@@ -5,10 +5,10 @@ from fields import ball
 from scipy import ndimage as ndi
 from skimage import data
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.cnn_texture import CnnTextureOptions, renew, tuning
 from napari_inpaint.methods.cnn_texture.branches import Branch
 from napari_inpaint.methods.cnn_texture.canvas import Canvas
-from napari_inpaint.progress import finish
 
 
 def test_the_histogram_and_the_drift_match_their_formulas(vgg, monkeypatch):

@@ -7,10 +7,10 @@ import torch
 from fields import ball, box, gaussian_field
 from tensors import problem_of
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.kriging import KrigingOptions
 from napari_inpaint.methods.kriging.calm import calmed
 from napari_inpaint.methods.kriging.fill import fill
-from napari_inpaint.progress import finish
 
 SHAPE = (100, 100)
 HOLE = ball(SHAPE, (50, 50), 16)

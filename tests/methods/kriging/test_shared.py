@@ -11,9 +11,9 @@ from fields import ball, box, gaussian_field
 from tensors import problem_of
 
 from napari_inpaint import inpaint, inpaint_stages
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.kriging import stencils, tuning
 from napari_inpaint.methods.kriging.shared import fill_shared
-from napari_inpaint.progress import finish
 
 SHAPE = (150, 170)
 

@@ -5,8 +5,8 @@ from fields import box, random_tensor
 from spot_noise import random_model
 from tensors import as_image
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.kriging.simulate import Condition, condition_sample
-from napari_inpaint.progress import finish
 
 
 def test_on_the_rim_a_sample_is_the_image_and_has_no_innovation_or_spread():

@@ -8,11 +8,11 @@ from scipy.sparse.linalg import cg
 from spot_noise import random_model
 from tensors import as_image
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.methods.kriging.points import Points
 from napari_inpaint.methods.kriging.preconditioner import Preconditioner
 from napari_inpaint.methods.kriging.solve import krige
-from napari_inpaint.progress import finish
 
 
 @pytest.fixture

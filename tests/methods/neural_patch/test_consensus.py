@@ -6,10 +6,10 @@ from exemplars import problem_of, tensor
 from fields import ball
 from skimage import data
 
+from napari_inpaint._util.progress import Step, finish
 from napari_inpaint.methods.neural_patch import NeuralPatchOptions, consensus, tuning
 from napari_inpaint.methods.neural_patch.tiles import _tile
 from napari_inpaint.ops.boxes import Box
-from napari_inpaint.progress import Step, finish
 from napari_inpaint.toolkit.channels import ChannelPca
 
 IMAGE = data.gravel()[:56, :56]

@@ -3,8 +3,8 @@ import pytest
 import torch
 from fields import ball, random_tensor
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.neural_patch import losses, neighbours
-from napari_inpaint.progress import finish
 
 
 def test_neighbours_and_texture_loss_match_brute_force(monkeypatch):

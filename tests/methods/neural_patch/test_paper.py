@@ -7,9 +7,9 @@ from exemplars import problem_of, tensor
 from fields import ball, box, random_tensor
 from skimage import data
 
+from napari_inpaint._util.progress import Step, finish
 from napari_inpaint.methods.neural_patch import NeuralPatchOptions, paper, tuning
 from napari_inpaint.methods.neural_patch.losses import Target
-from napari_inpaint.progress import Step, finish
 from napari_inpaint.toolkit.channels import ChannelPca
 
 

@@ -4,9 +4,9 @@ from exemplars import problem_of
 from fields import box
 from skimage import data
 
+from napari_inpaint._util.progress import Step, finish
 from napari_inpaint.methods.neural_patch import tuning
 from napari_inpaint.methods.neural_patch.tiles import by_tiles
-from napari_inpaint.progress import Step, finish
 from napari_inpaint.toolkit.channels import ChannelPca
 
 

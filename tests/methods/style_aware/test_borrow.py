@@ -1,9 +1,9 @@
 from borrowing import as_tensor, source_of, surroundings_of
 from fields import box, gaussian_field
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.style_aware import borrow as default
 from napari_inpaint.methods.style_aware.shortlist import Shortlist
-from napari_inpaint.progress import finish
 
 SCENE = gaussian_field((64, 72), 2)
 

@@ -5,8 +5,8 @@ import torch
 from borrowing import as_tensor, source_of
 from fields import box, gaussian_field
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.style_aware.candidates import Search
-from napari_inpaint.progress import finish
 
 
 @pytest.mark.parametrize("width", [20, 60], ids=["whole", "halved"])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from fields import random_tensor
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.style_aware import index
-from napari_inpaint.progress import finish
 
 
 def test_a_small_index_is_searched_exactly_and_a_new_stamp_keeps_the_descriptor(tmp_path):

@@ -2,9 +2,9 @@ import numpy as np
 from borrowing import as_tensor, source_of, surroundings_of
 from fields import box, gaussian_field
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.style_aware.paper import select_as_published
 from napari_inpaint.methods.style_aware.shortlist import Shortlist
-from napari_inpaint.progress import finish
 
 
 def test_a_pattern_is_continued_through_both_stages():

@@ -4,8 +4,8 @@ import torch
 from borrowing import as_tensor, surroundings_of
 from fields import box, gaussian_field, random_tensor
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.style_aware.prints import find_prints, recoloured
-from napari_inpaint.progress import finish
 
 
 def test_an_affine_change_of_colours_is_undone_also_in_the_hole():

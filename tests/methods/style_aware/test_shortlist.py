@@ -2,9 +2,9 @@ import numpy as np
 from borrowing import surroundings_of
 from fields import box, gaussian_field
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.shortlist import shortlist
-from napari_inpaint.progress import finish
 
 
 def test_a_picture_of_the_same_style_is_kept_and_one_of_another_is_not(tmp_path, vgg, monkeypatch):

@@ -5,9 +5,9 @@ from borrowing import as_tensor, surroundings_of
 from fields import box, gaussian_field
 from scipy import ndimage as ndi
 
+from napari_inpaint._util.progress import finish
 from napari_inpaint.methods.style_aware.stylise import strength, stylise
 from napari_inpaint.networks.embeddings import STYLE_LAYERS
-from napari_inpaint.progress import finish
 
 
 def test_the_worse_a_style_fits_the_harder_it_is_restyled():

@@ -19,7 +19,7 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import clone
 from dask.highlevelgraph import HighLevelGraph
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
 from napari_inpaint.engine.assembling.stages import HoleValues, StageArray, ValuesByHole
 from napari_inpaint.engine.checking.recipe import Recipe
 from napari_inpaint.engine.checking.request import Channels, Layout, Plane
@@ -31,7 +31,7 @@ from napari_inpaint.engine.planning.plan import Plan
 from napari_inpaint.engine.planning.planes import RawCrop
 from napari_inpaint.engine.reading.crops import gather
 from napari_inpaint.engine.reading.witnesses import Witness, WitnessLister
-from napari_inpaint.engine.sparse import SparseMask, group_by, slices_between
+from napari_inpaint.geometry.sparse import SparseMask, group_by, slices_between
 
 Graph = dict[Any, Any]
 Key = tuple[str, int]

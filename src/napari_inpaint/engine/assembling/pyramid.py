@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.memory import check_mask_size
 from napari_inpaint.engine.assembling.lazy import overlay
 from napari_inpaint.engine.assembling.stages import HoleValues, StageArray, ValuesByHole
 from napari_inpaint.engine.checking.kinds import AUTO, CLASSES
-from napari_inpaint.engine.checking.memory import check_mask_size
 from napari_inpaint.engine.checking.request import Layout
 from napari_inpaint.engine.planning.holes import Hole
 from napari_inpaint.engine.reading.units import saturate
 from napari_inpaint.engine.reading.values import nature_of
-from napari_inpaint.engine.sparse import SparseMask, group_by, slices_between
+from napari_inpaint.geometry.sparse import SparseMask, group_by, slices_between
 
 TILE = 256
 """Coarse pixels are averaged in tiles of this side, so that only what is near them is read."""

@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from math import prod
 from typing import Any
 
+from napari_inpaint import recovery
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.version import VERSION
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
 from napari_inpaint.engine.filling.filled import FilledHole, methods_of
 from napari_inpaint.engine.planning.plan import Plan
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.methods import find_method, recovery, structure
+from napari_inpaint.geometry.sparse import SparseMask
+from napari_inpaint.methods import find_method, structure
 
-VERSION = version("napari-inpaint")
 RECORD_FORMAT = 1
 
 
@@ -165,3 +165,15 @@ def methods_sentence(record: Mapping[str, Any]) -> str:
         f"Damaged regions ({count:,} pixels, {share:g}% of the image) were replaced with synthetic "
         f"values by napari-inpaint {versions}, using {methods}."
     )
+
+
+def as_own(history: History | None, shape: Sequence[int], channel_axis: int | None) -> History:
+    """Return a history whose record describes an array of this very shape."""
+    if history is not None and "output" not in history.record:
+        axis = history.record["channel_axis"]
+        is_shared = len(history.record["mask_shape"]) < len(shape)
+        fits = tuple(history.record["shape"]) == tuple(shape)
+        if fits and not (is_shared and history.marks.shape[axis] > 1):
+            return history
+    nothing = SparseMask.of([1] * len(shape), [])
+    return History.counted(blank_run(shape, channel_axis), [], nothing, history)

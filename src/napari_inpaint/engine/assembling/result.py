@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint._util.image import Image
+from napari_inpaint.geometry.sparse import SparseMask
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Result:
         How the fill was made, ready for ``json.dumps``.
     synthetic : ndarray or dask array of bool
         `mask`, and the pixels of earlier runs if the input was itself a `Result`.
+    file : Image or None
+        The axes, calibration and path of the file, if the image came from `read`.
     """
 
     image: Any
@@ -34,3 +37,4 @@ class Result:
     synthetic: Any
     _points: SparseMask = field(repr=False)
     """`synthetic`, as coordinates along all of the image's axes."""
+    file: Image | None = None

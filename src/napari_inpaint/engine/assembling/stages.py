@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.checking.request import Channels, Layout, Plane
 from napari_inpaint.engine.planning.holes import Hole
-from napari_inpaint.engine.sparse import lie_within
+from napari_inpaint.geometry.sparse import lie_within
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The kinds of value that an image may hold."""
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 
 AUTO = "auto"
 CONTINUOUS = "continuous"

@@ -4,16 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from napari_inpaint.checks import check_count
+from napari_inpaint import recovery
+from napari_inpaint._util.checks import check_count
+from napari_inpaint._util.missing import check_nodata
+from napari_inpaint._util.mosaics import check_mosaic
 from napari_inpaint.engine.checking.kinds import check_kind
 from napari_inpaint.engine.checking.request import Layout, check_along, check_layout, check_spacing
-from napari_inpaint.methods import find_method, recovery
-from napari_inpaint.missing import check_nodata
-from napari_inpaint.mosaics import check_mosaic
+from napari_inpaint.methods import METHODS, find_method
 from napari_inpaint.toolkit.interface import Method
 from napari_inpaint.toolkit.options import parse
 
 DATA_SETTINGS = ("nodata", "values", "mosaic", "spacing", "along")
+STAGE_KINDS = {
+    stage.name: stage.kind
+    for stages in (*(method.stages for method in METHODS.values()), recovery.STAGES)
+    for stage in stages
+}
+"""Every stage that a run may give."""
 LEAST_ANISOTROPY = 1.01
 """Pixels count as cubes unless their longest side is so many times their shortest."""
 

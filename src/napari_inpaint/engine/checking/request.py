@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array, Slices
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.image import pixels_of
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 
 Plane = tuple[int, ...]
 """An index along each of a layout's `plane_axes`."""
@@ -80,8 +81,7 @@ class Layout:
 
 def check_numbers(value: Any, name: str) -> Any:
     """Return `value` as an array of real numbers. A lazy one stays lazy."""
-    if hasattr(value, "dims") and hasattr(value, "data"):  # xarray's wrapper
-        value = value.data
+    value = pixels_of(value)
     try:
         array = value if is_lazy(value) else np.asarray(value)
     except (TypeError, ValueError) as error:

@@ -7,7 +7,7 @@ variance has black specks far below that floor.
 import numpy as np
 from scipy import ndimage as ndi
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 
 STRAY_SHARE = 0.003
 """So much of a fill may be darker than all that is known. Less bends sound fills too."""

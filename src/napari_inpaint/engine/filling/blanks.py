@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.words import listed
 from napari_inpaint.engine.checking.request import Layout
 from napari_inpaint.engine.filling.filled import FilledHole
 from napari_inpaint.engine.planning.job import Job
 from napari_inpaint.engine.planning.planes import RawCrop
 from napari_inpaint.engine.reading.witnesses import Witness
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.words import listed
+from napari_inpaint.geometry.sparse import SparseMask
 
 
 def _zeroed(values: Array, channels: Sequence[int]) -> Array:

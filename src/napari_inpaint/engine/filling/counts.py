@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage as ndi
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.reading.values import LOW_COUNT
 
 WIDTHS = (63, 31, 15, 7, 3)

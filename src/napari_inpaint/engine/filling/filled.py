@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.checking.request import Layout
 from napari_inpaint.engine.planning.job import Job
 

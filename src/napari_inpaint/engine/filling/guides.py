@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint import recovery
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.filling.filled import FilledHole, methods_of
 from napari_inpaint.engine.planning.job import Job, JobKey
 from napari_inpaint.engine.reading.witnesses import Witness
-from napari_inpaint.engine.sparse import lie_within
-from napari_inpaint.methods import recovery
+from napari_inpaint.geometry.sparse import lie_within
 
 ALL_SEEN = 0.99
 """If witnesses saw more of a hole than this, the record names no method of its guides."""

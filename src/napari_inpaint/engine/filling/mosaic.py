@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.filling.filled import FilledHole, methods_of
 from napari_inpaint.engine.planning.job import Job
 from napari_inpaint.engine.planning.planes import RawCrop
 from napari_inpaint.engine.reading.witnesses import Witness
-from napari_inpaint.engine.sparse import ceil_divide, corner_of
-from napari_inpaint.methods.recovery import merged_accounts
+from napari_inpaint.geometry.sparse import ceil_divide, corner_of
+from napari_inpaint.recovery import merged_accounts
 
 
 class Site(NamedTuple):

@@ -7,11 +7,10 @@ from functools import cache
 import numpy as np
 import torch
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import one_line
 from napari_inpaint.engine.checking.recipe import Recipe
-from napari_inpaint.errors import one_line
 from napari_inpaint.ops.devices import choose_device
-from napari_inpaint.toolkit.vgg_options import VggOptions
 
 CPU = torch.device("cpu")
 LEAST_VALUES = 1 << 18
@@ -62,7 +61,7 @@ def device_for(recipe: Recipe, values: int, trial: Trial) -> torch.device:
         return CPU
     if recipe.device != "auto":
         return device
-    if values < LEAST_VALUES and not isinstance(recipe.options, VggOptions):
+    if values < LEAST_VALUES and not recipe.method.weights:
         return CPU
     if doubt := doubt_about(device, len(recipe.layout.axes), trial):
         fall_back(recipe, device, doubt, is_lasting=True)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.missing import is_missing
 from napari_inpaint.engine.checking.kinds import CLASSES, COUNTS
 from napari_inpaint.engine.filling.baseline import above_baseline
 from napari_inpaint.engine.filling.counts import with_low_counts_drawn
@@ -16,8 +17,7 @@ from napari_inpaint.engine.filling.saturation import saturation_floors
 from napari_inpaint.engine.reading.crops import Crop
 from napari_inpaint.engine.reading.units import saturate
 from napari_inpaint.engine.reading.witnesses import Witness
-from napari_inpaint.engine.sparse import select
-from napari_inpaint.missing import is_missing
+from napari_inpaint.geometry.sparse import select
 
 FEW_KNOWN = 48
 """A trend through fewer pixels may have any slope, and would run far out of the data's range."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage as ndi
 
-from napari_inpaint.arrays import Array, Slices
-from napari_inpaint.engine.sparse import box_around, corner_of, select
+from napari_inpaint._util.arrays import Array, Slices
+from napari_inpaint.geometry.sparse import box_around, corner_of, select
 
 # The surroundings
 

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from math import prod
 
-from napari_inpaint.engine.checking.memory import require_memory
+from napari_inpaint import recovery
+from napari_inpaint._util.memory import require_memory
 from napari_inpaint.engine.checking.recipe import Recipe
 from napari_inpaint.engine.planning import patterns, stacks
 from napari_inpaint.engine.planning.holes import Hole, find_holes
 from napari_inpaint.engine.planning.job import Job
 from napari_inpaint.engine.planning.planes import PlaneReader
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.methods import recovery
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.toolkit.interface import Demand
 
 BATCH_VALUES = 1 << 21

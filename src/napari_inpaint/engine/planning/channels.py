@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.checking.request import Channels
 from napari_inpaint.engine.planning.damage import Masks
 from napari_inpaint.engine.planning.holes import find_holes
-from napari_inpaint.engine.sparse import SparseMask, group_by
+from napari_inpaint.geometry.sparse import SparseMask, group_by
 
 
 @dataclass(frozen=True)

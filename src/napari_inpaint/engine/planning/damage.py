@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from napari_inpaint.engine.checking.request import Channels, Plane
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask
 
 Masks = Mapping[int | None, SparseMask]
 """One plane's, by channel, or under None if they are the same for all."""

@@ -7,13 +7,11 @@ from math import prod
 
 import numpy as np
 from scipy import ndimage as ndi
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.checking.memory import check_mask_size
-from napari_inpaint.engine.sparse import SparseMask, box_around, corner_of, group_by
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.memory import check_mask_size
+from napari_inpaint.geometry.components import components
+from napari_inpaint.geometry.sparse import SparseMask, box_around, corner_of, group_by, strides_of
 from napari_inpaint.toolkit.interface import THIN_RADIUS, Pattern
 
 CELL = {2: 16, 3: 8}
@@ -120,11 +118,9 @@ def _near_groups(points: Array) -> Iterator[Array]:
     if points.size == 0:
         return
     cells = points // CELL[len(points)]
-    flat = np.ravel_multi_index(tuple(cells), tuple(cells.max(1) + 1))
-    _, first, cell_of = np.unique(flat, return_index=True, return_inverse=True)
-    pairs = KDTree(cells[:, first].T).query_pairs(1, p=np.inf, output_type="ndarray")
-    touching = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(first),) * 2)
-    _, group_of_cell = connected_components(touching, directed=False)
+    shape = tuple((cells.max(1) + 1).tolist())
+    occupied, cell_of = np.unique(strides_of(shape) @ cells, return_inverse=True)
+    group_of_cell = components(SparseMask(shape, occupied), range(len(shape)))
     for members in group_by(group_of_cell[cell_of]):
         yield points[:, members]
 

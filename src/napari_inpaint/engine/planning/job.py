@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
 from napari_inpaint.engine.checking.request import Channels, Plane
 from napari_inpaint.engine.planning.holes import Hole
 from napari_inpaint.engine.planning.planes import PlaneReader
-from napari_inpaint.engine.sparse import ceil_divide, slices_between
+from napari_inpaint.geometry.sparse import ceil_divide, slices_between
 
 SIZE_STEP = 16
 """Crops that are to be batched have sides that are multiples of this, so that few shapes occur."""

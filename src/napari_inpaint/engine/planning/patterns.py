@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage as ndi
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.planning.holes import BLOCK, Hole
-from napari_inpaint.engine.sparse import SparseMask, group_by
+from napari_inpaint.geometry.sparse import SparseMask, group_by
 from napari_inpaint.toolkit.interface import Pattern
 
 LEAST_PIXELS = 2000
@@ -109,7 +109,7 @@ def split_patterns(mask: SparseMask, repeats: int) -> tuple[list[Hole], SparseMa
     is_speck &= is_speck.sum() >= LEAST_SPECKS
     kinds: dict[Pattern, Array] = {"rows": in_rows, "columns": in_columns, "specks": is_speck}
     holes = [hole for kind, own in kinds.items() for hole in _by_tile(mask.points[:, own], kind)]
-    return holes, SparseMask(mask.shape, mask.points[:, ~(in_rows | in_columns | is_speck)])
+    return holes, mask.where(~(in_rows | in_columns | is_speck))
 
 
 def as_repeated(hole: Hole, repeats: int) -> Hole:

@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Slices
-from napari_inpaint.engine.checking.dimensions import in_order_of
-from napari_inpaint.engine.checking.memory import check_mask_size, memory_limit, require_memory
+from napari_inpaint._util.arrays import Slices
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.memory import check_mask_size, memory_limit, require_memory
+from napari_inpaint._util.missing import is_missing, split_masked
+from napari_inpaint._util.words import listed
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
 from napari_inpaint.engine.checking.request import (
     Channels,
@@ -30,10 +32,7 @@ from napari_inpaint.engine.planning.damage import Damage, Masks
 from napari_inpaint.engine.planning.holes import grown
 from napari_inpaint.engine.planning.job import Job
 from napari_inpaint.engine.planning.planes import PlaneReader
-from napari_inpaint.engine.sparse import SparseMask, group_by, is_lazy
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.missing import declared_nodata, is_missing, split_masked
-from napari_inpaint.words import listed
+from napari_inpaint.geometry.sparse import SparseMask, group_by, is_lazy
 
 BYTES_PER_JOB = 2000
 """For its reader, its fill and its entry in the record, besides its pixels."""
@@ -122,7 +121,7 @@ def _grown_planes(
     blank = []
     for members in group_by(planes):
         plane = tuple(planes[:, members[0]].tolist())
-        own = SparseMask(layout.space, space[:, members])
+        own = SparseMask.of(layout.space, [space[:, members]])
         own = own if own.is_full else grown(own, grow, recipe.relative_spacing)
         if own.is_full and recipe.along is None:
             shared = _broadcast_axes(mask, layout)
@@ -191,7 +190,7 @@ def _with_all_axes(source: Any, ndim: int) -> Any:
 
 def _likeness(group: ChannelGroup) -> Hashable:
     """Return what is equal for groups that have the same holes, in whichever plane."""
-    return group.channels, hashlib.sha1(group.marked.points.tobytes()).digest()
+    return group.channels, hashlib.sha1(group.marked.indices.tobytes()).digest()
 
 
 def _broadcast_axes(mask: SparseMask, layout: Layout) -> list[int]:
@@ -268,10 +267,6 @@ def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
 
     The image is not read, but for planes that are all masked and cannot be recovered.
     """
-    mask = in_order_of(image, mask, "mask", settings.channel_axis)
-    source = in_order_of(image, source, "source", settings.channel_axis)
-    if settings.nodata is None:
-        settings = replace(settings, nodata=next(iter(declared_nodata(image)), None))
     fill_value = image.fill_value if isinstance(image, np.ma.MaskedArray) else None
     image, missing = split_masked(image)
     image = check_numbers(image, "image")

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
+from napari_inpaint._util.missing import is_missing
 from napari_inpaint.engine.checking.request import Channels, Layout, Plane
 from napari_inpaint.engine.planning.holes import CELL
-from napari_inpaint.engine.sparse import SCAN_PIXELS, SparseMask, ceil_divide, slices_between
-from napari_inpaint.missing import is_missing
+from napari_inpaint.geometry.sparse import SCAN_PIXELS, SparseMask, ceil_divide, slices_between
 
 BLANK_DIVISOR = 20
 """A channel is blank below the best one's measured pixels over this. More spoils the rest."""

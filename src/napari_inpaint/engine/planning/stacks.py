@@ -13,12 +13,12 @@ from itertools import filterfalse, islice
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.checking.request import Channels, Plane
 from napari_inpaint.engine.planning.damage import Damage
 from napari_inpaint.engine.planning.holes import Hole
 from napari_inpaint.engine.planning.job import Job
-from napari_inpaint.engine.sparse import SparseMask, ceil_divide, group_by
+from napari_inpaint.geometry.sparse import SparseMask, ceil_divide, group_by
 
 NEAREST = 4
 """Passing damage draws on so many planes on each side. Damage that so many others have stays."""

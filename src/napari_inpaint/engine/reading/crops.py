@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
 from napari_inpaint.engine.checking.kinds import CLASSES
 from napari_inpaint.engine.planning.holes import CELL
 from napari_inpaint.engine.planning.job import Job
@@ -12,7 +12,7 @@ from napari_inpaint.engine.planning.planes import PlaneReader, RawCrop
 from napari_inpaint.engine.reading.ground import without_foreign_ground
 from napari_inpaint.engine.reading.units import Units
 from napari_inpaint.engine.reading.values import Nature, nature_of
-from napari_inpaint.engine.sparse import select, slices_between
+from napari_inpaint.geometry.sparse import select, slices_between
 
 LITTLE_USABLE_DIVISOR = 4
 """An exemplar is sought elsewhere if at most one in so many known pixels of a crop is usable."""

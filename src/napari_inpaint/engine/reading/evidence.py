@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.reading.crops import Crop
 from napari_inpaint.engine.reading.units import Units
 from napari_inpaint.engine.reading.witnesses import Witness
-from napari_inpaint.engine.sparse import select
-from napari_inpaint.methods.recovery.evidence import Evidence, Invented
+from napari_inpaint.geometry.sparse import select
 from napari_inpaint.ops.devices import to_tensor
+from napari_inpaint.recovery.evidence import Evidence, Invented
 
 LARGEST_GAIN = 1e6
 """From a witness's units to a crop's. It keeps squares finite where the crop is nearly constant."""

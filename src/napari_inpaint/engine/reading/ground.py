@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage as ndi
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.planning.planes import RawCrop
 from napari_inpaint.engine.reading.units import Units, odd_stride
 

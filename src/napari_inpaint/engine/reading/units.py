@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 
 SAMPLES = 2048
 """About so many of a crop's pixels are ranked. More are steadier, and slower."""

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.engine.checking.kinds import CLASSES, CONTINUOUS, COUNTS
 from napari_inpaint.engine.reading.units import odd_stride
-from napari_inpaint.engine.sparse import select
+from napari_inpaint.geometry.sparse import select
 
 SAMPLED_PIXELS = 8192
 """A crop is first judged by whole rows with about so many pixels. More is slower."""

@@ -6,14 +6,14 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
+from napari_inpaint._util.missing import is_missing
 from napari_inpaint.engine.checking.recipe import Recipe
 from napari_inpaint.engine.checking.request import Channels, Plane
 from napari_inpaint.engine.planning.job import Job
 from napari_inpaint.engine.planning.plan import Plan
 from napari_inpaint.engine.planning.planes import set_aside_blank
 from napari_inpaint.engine.planning.stacks import moved
-from napari_inpaint.missing import is_missing
 
 T = TypeVar("T")
 

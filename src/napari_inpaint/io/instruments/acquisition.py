@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
 from napari_inpaint.io.image_file import (
     KNOWN_AXES,
     ImageFile,

@@ -14,8 +14,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array, Slices
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.formats import Format, require
 from napari_inpaint.io.image_file import Contents
 from napari_inpaint.io.instruments.acquisition import Acquisition, as_series, shape_of

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array, Slices
+from napari_inpaint._util.arrays import Array, Slices
 from napari_inpaint.io.formats import Format, require
 from napari_inpaint.io.image_file import Contents
 from napari_inpaint.io.instruments.acquisition import Acquisition, as_series, shape_of

@@ -6,8 +6,8 @@ from math import prod
 from pathlib import Path
 
 from napari_inpaint import io
-from napari_inpaint.engine.sparse import SparseMask, is_lazy
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 from napari_inpaint.io import regions
 from napari_inpaint.io.masks.fitting import fitted, turns_of
 from napari_inpaint.io.masks.outlines import outlined
@@ -110,7 +110,7 @@ def _differs(marks: SparseMask, channel: int | None) -> bool:
 
 def simplified(marks: SparseMask, channel: int | None) -> SparseMask:
     """Give the `channel` axis of a mask length 1, if all channels are marked alike."""
-    return marks if _differs(marks, channel) else marks.without_axis(channel).with_axis(channel)
+    return marks if _differs(marks, channel) else marks.collapsed(channel)
 
 
 def read_mask(
@@ -124,7 +124,7 @@ def read_mask(
     else:
         marks = _painted(mask, image, channel, place)
     if mask.channels == ANY:
-        marks = marks.without_axis(channel).with_axis(channel)
+        marks = marks.collapsed(channel)
     marks = simplified(marks, channel)
     if not marks.count:
         what = f"with any bit of {mask.bits}" if mask.bits else "painted"

@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from napari_inpaint import io
+from napari_inpaint._util.memory import check_mask_size
 from napari_inpaint.engine.assembling.pyramid import finer_mask
-from napari_inpaint.engine.checking.memory import check_mask_size
-from napari_inpaint.engine.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.io.masks.request import EACH, MaskFile, yx_of
 from napari_inpaint.io.masks.values import Reading
 from napari_inpaint.io.orientation import STORED, Turn

@@ -4,8 +4,8 @@ import warnings
 from dataclasses import replace
 
 from napari_inpaint import io
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.io import regions
 from napari_inpaint.io.lengths import NO_UNIT, in_micrometres
 from napari_inpaint.io.masks.request import MaskFile, yx_of

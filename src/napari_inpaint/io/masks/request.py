@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_inpaint.engine.assembling.lazy import as_dask
-from napari_inpaint.engine.sparse import is_lazy
+from napari_inpaint.geometry.sparse import is_lazy
 
 EACH = "each"
 ANY = "any"

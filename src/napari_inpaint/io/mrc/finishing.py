@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.io.mrc.header import (
     HEADER_BYTES,
     IMOD_NEGATED_ORIGIN,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.formats import require
 from napari_inpaint.io.image_file import Metadata
 from napari_inpaint.io.lengths import in_micrometres

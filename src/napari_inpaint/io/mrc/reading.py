@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.image_file import ImageFile
 from napari_inpaint.io.large import check_lazy_size, check_size, lazily
 from napari_inpaint.io.mrc.header import (

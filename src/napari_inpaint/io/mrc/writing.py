@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.atomic import allocate
-from napari_inpaint.engine.sparse import is_lazy
+from napari_inpaint._util.atomic import allocate
+from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.formats import Export
 from napari_inpaint.io.image_file import Metadata

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.checking.memory import check_mask_size
-from napari_inpaint.engine.sparse import SparseMask
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.memory import check_mask_size
+from napari_inpaint._util.words import listed
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.io.failures import reading
 from napari_inpaint.io.large import check_size
 from napari_inpaint.io.regions import geojson, imagej, napari_csv
 from napari_inpaint.io.regions.grid import Drawing, Grid, Patch, Region, RegionError
 from napari_inpaint.io.regions.table import read_table
-from napari_inpaint.words import listed
 
 __all__ = ["Grid", "draw", "ending_of", "open_drawing"]
 

@@ -5,7 +5,7 @@ from math import comb
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.io.regions.grid import RegionError
 
 MOVE, LINE, QUADRATIC, CUBIC, CLOSE = range(5)

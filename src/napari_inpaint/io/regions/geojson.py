@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.checking.rasterise import Runs, fill, trace
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint.geometry.rasterise import Runs, fill, trace
 from napari_inpaint.io.orientation import QUPATH
 from napari_inpaint.io.regions.grid import Drawing, Grid, Patch, RegionError, checked
 from napari_inpaint.io.regions.text import decoded

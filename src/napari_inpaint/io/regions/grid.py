@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.checking.rasterise import Runs
+from napari_inpaint._util.arrays import Array
+from napari_inpaint.geometry.rasterise import Runs
 
 FARTHEST = 1e9
 """No image is this large, and pixels' indices stay exact up to here."""

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.checking.rasterise import Runs
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint.geometry.rasterise import Runs
 from napari_inpaint.io.formats import require
 from napari_inpaint.io.orientation import IMAGEJ
 from napari_inpaint.io.regions.grid import NAMES, Drawing, Grid, Patch, Region, RegionError, checked

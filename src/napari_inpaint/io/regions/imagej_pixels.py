@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.checking.rasterise import Runs, fill, trace
+from napari_inpaint._util.arrays import Array
+from napari_inpaint.geometry.rasterise import Runs, fill, trace
 from napari_inpaint.io.regions.curves import path_rings, rounded_box, spline
 from napari_inpaint.io.regions.grid import RegionError, checked
 

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.checking.rasterise import (
+from napari_inpaint._util.arrays import Array
+from napari_inpaint.geometry.rasterise import (
     Runs,
     fill,
     nearest,

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.regions.text import decoded
 
 DELIMITERS = ",;\t|"

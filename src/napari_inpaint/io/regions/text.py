@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 
 
 def decoded(path: Path, data: bytes) -> str:

@@ -8,7 +8,7 @@ import imagecodecs
 import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 
 Decoder = Callable[[Any, bytes, Sequence[int], Any], Array]
 """From a page, a segment's bytes, its (rows, columns, samples) and JPEG's tables, to its values."""

@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 from tifffile import DATATYPE
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 
 BIGTIFF_VERSION = 43
 DESCRIPTION = 270

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.io.image_file import Metadata, coloured_channels, named_channels
 from napari_inpaint.io.lengths import INCH, from_density, in_micrometres, in_seconds, other_units
 from napari_inpaint.io.tiff import ome

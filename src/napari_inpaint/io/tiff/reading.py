@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from tifffile import COMPRESSION, TiffFile
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.io.formats import require
 from napari_inpaint.io.image_file import ImageFile
 from napari_inpaint.io.large import check_lazy_size, check_size, in_chunks, is_large, lazily

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from tifffile import COMPRESSION, DATATYPE
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.sparse import group_by
+from napari_inpaint._util.arrays import Array
+from napari_inpaint.geometry.sparse import group_by
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.identifiers import renewed
 from napari_inpaint.io.palette import changed_indices

@@ -10,9 +10,9 @@ import imagecodecs
 import numpy as np
 import tifffile
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.sparse import ceil_divide, group_by
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint.geometry.sparse import ceil_divide, group_by
 from napari_inpaint.io.bits import packed
 from napari_inpaint.io.tiff.splicing import Segment, TagChanges
 

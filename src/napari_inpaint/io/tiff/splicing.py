@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from tifffile import DATATYPE
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.io.tiff.directories import (
     DIRECTORY_TYPES,
     TYPE_BYTES,

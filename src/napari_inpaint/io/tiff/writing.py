@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.engine.sparse import is_lazy
+from napari_inpaint._util.arrays import Array
+from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io.formats import Export
 from napari_inpaint.io.image_file import KNOWN_AXES
 from napari_inpaint.io.tiff import ome

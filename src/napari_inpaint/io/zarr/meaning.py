@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint._util.missing import check_nodata, declared_nodata
 from napari_inpaint.io.image_file import Metadata, coloured_channels, named_channels, unnamed_axes
 from napari_inpaint.io.lengths import in_micrometres, in_seconds, other_units
-from napari_inpaint.missing import check_nodata, declared_nodata
 
 Attributes = Mapping[str, Any]
 KINDS = {"time": "T", "channel": "C"}

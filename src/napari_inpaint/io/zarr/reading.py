@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.missing import as_stored
 from napari_inpaint.engine.assembling.lazy import as_dask
-from napari_inpaint.engine.sparse import ceil_divide, corner_of, slices_between
-from napari_inpaint.errors import InpaintError
+from napari_inpaint.geometry.sparse import ceil_divide, corner_of, slices_between
 from napari_inpaint.io.edit import Edit
 from napari_inpaint.io.failures import FileArray
 from napari_inpaint.io.formats import require
 from napari_inpaint.io.image_file import Contents, ImageFile, Metadata, Series
 from napari_inpaint.io.large import check_lazy_size, check_size
 from napari_inpaint.io.zarr import meaning
-from napari_inpaint.missing import as_stored
 
 ENDINGS = (".zarr", ".ome.zarr")
 MARKS = ("zarr.json", ".zgroup", ".zarray", ".zattrs")

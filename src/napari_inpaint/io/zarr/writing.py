@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint._util.missing import check_nodata
 from napari_inpaint.io.formats import Export, require
 from napari_inpaint.io.image_file import Metadata
 from napari_inpaint.io.zarr.reading import NOTE_KEY
-from napari_inpaint.missing import check_nodata
 
 AXIS_TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 CHUNK_SIDE = 1024

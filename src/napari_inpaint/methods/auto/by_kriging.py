@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Step, Work, relay
 from napari_inpaint.methods import kriging
 from napari_inpaint.ops.axes import extent_of
 from napari_inpaint.ops.boxes import Box
-from napari_inpaint.progress import Phase, Step, Work, relay
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 from napari_inpaint.toolkit.sections import cropped
 

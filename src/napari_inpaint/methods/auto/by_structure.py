@@ -5,13 +5,13 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods import kriging, structure
 from napari_inpaint.methods.auto.by_kriging import by_kriging, kriged
 from napari_inpaint.methods.structure.fill import Strokes, fill_strokes
 from napari_inpaint.methods.structure.parts import broad, in_windows
 from napari_inpaint.ops.axes import total
 from napari_inpaint.ops.devices import to_numpy
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 
 FILLING_STROKES = Phase("coarse", 0, 0.5)

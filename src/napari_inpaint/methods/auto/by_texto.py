@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from napari_inpaint._util.progress import Phase
 from napari_inpaint.methods import structure
 from napari_inpaint.methods.auto import tuning
 from napari_inpaint.methods.structure.brightness import familiar_range
@@ -11,7 +12,6 @@ from napari_inpaint.methods.texto.fill import synthesise
 from napari_inpaint.methods.texto.tuning import CAPACITY
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.filters import dilate
-from napari_inpaint.progress import Phase
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 
 EXPECTING = Phase("kriging", 0, 0.1)

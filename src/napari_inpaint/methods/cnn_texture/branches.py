@@ -11,6 +11,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work
 from napari_inpaint.methods.cnn_texture import tuning
 from napari_inpaint.methods.cnn_texture.exemplar import Exemplar
 from napari_inpaint.methods.cnn_texture.losses import Reference, clear_of, covered_by
@@ -18,7 +19,6 @@ from napari_inpaint.networks.vgg import Features
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.filters import dilate
 from napari_inpaint.ops.pyramid import halve
-from napari_inpaint.progress import Work
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.cnn_texture import CnnTextureOptions
 from napari_inpaint.methods.cnn_texture.branches import Branch, View, embed
 from napari_inpaint.methods.cnn_texture.exemplar import Exemplar
@@ -13,7 +14,6 @@ from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.membrane import completed
 from napari_inpaint.ops.pyramid import halve
 from napari_inpaint.ops.quilting import quilt
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.descent import Objective, descend_along
 from napari_inpaint.toolkit.interface import Problem
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.cnn_texture import tuning
 from napari_inpaint.methods.cnn_texture.losses import SHIFTS, clear_of, mean_of, statistics
 from napari_inpaint.methods.cnn_texture.shortlist import Summary, nearest_windows, window_distances
@@ -14,7 +15,6 @@ from napari_inpaint.networks.vgg import Features, Vgg
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.membrane import completed
 from napari_inpaint.ops.pyramid import halve
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.channels import ChannelPca
 
 

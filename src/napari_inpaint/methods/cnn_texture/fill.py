@@ -5,13 +5,13 @@ docs/cnn_texture.md describes the steps, and `tuning` has their numbers.
 
 from functools import partial
 
+from napari_inpaint._util.progress import Phase
 from napari_inpaint.methods import texto
 from napari_inpaint.methods.cnn_texture import CnnTextureOptions, tiles, tuning
 from napari_inpaint.methods.cnn_texture.exemplar import Exemplar
 from napari_inpaint.methods.cnn_texture.paper import fill_as_published
 from napari_inpaint.methods.cnn_texture.renew import renew
 from napari_inpaint.ops.boxes import Box
-from napari_inpaint.progress import Phase
 from napari_inpaint.toolkit.channels import ChannelPca
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 from napari_inpaint.toolkit.open_vgg import open_vgg

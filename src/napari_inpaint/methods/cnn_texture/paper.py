@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods.cnn_texture import CnnTextureOptions, tuning
 from napari_inpaint.methods.cnn_texture.branches import Branch, look_up
 from napari_inpaint.methods.cnn_texture.canvas import Canvas
@@ -20,7 +21,6 @@ from napari_inpaint.methods.texto.as_start import unseen_components
 from napari_inpaint.ops.axes import mix, weighted_mean
 from napari_inpaint.ops.filters import smoothed
 from napari_inpaint.ops.spectra import filtered, power_spectrum
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.channels import ChannelPca
 from napari_inpaint.toolkit.descent import Objective, weighted_sum
 from napari_inpaint.toolkit.interface import Problem

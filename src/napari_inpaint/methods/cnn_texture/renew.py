@@ -12,6 +12,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods.cnn_texture import CnnTextureOptions, tuning
 from napari_inpaint.methods.cnn_texture.branches import Branch, View, look_up
 from napari_inpaint.methods.cnn_texture.canvas import Canvas
@@ -23,7 +24,6 @@ from napari_inpaint.ops.axes import weighted_mean
 from napari_inpaint.ops.bands import bands_of
 from napari_inpaint.ops.filters import blur, local_mean, smoothed
 from napari_inpaint.ops.spectra import filtered, power_spectrum
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.descent import Objective, weighted_sum
 from napari_inpaint.toolkit.interface import Problem
 from napari_inpaint.toolkit.sections import Synthesis, with_soft_outline

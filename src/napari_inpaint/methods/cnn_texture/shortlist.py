@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.cnn_texture import tuning
 from napari_inpaint.ops.axes import both_ends
 from napari_inpaint.ops.boxes import Box

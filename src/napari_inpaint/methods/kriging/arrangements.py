@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage as ndi
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.toolkit.interface import Pattern
 

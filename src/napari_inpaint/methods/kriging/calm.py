@@ -31,7 +31,8 @@ def calmed(innovation: Tensor, problem: Problem) -> Tensor:
     for drawn, real, sigma, allowance in bands:
         energy = local_mean(real.square(), known, sigma).where(ring, torch.nan)
         found = weighted_mean(drawn.square(), hole)
-        calm = energy.flatten(2).nanquantile(tuning.CALM_SHARE, 2).view_as(found)
+        # torch ranks in float64 there, which not every GPU has.
+        calm = energy.flatten(2).cpu().nanquantile(tuning.CALM_SHARE, 2).to(found).view_as(found)
         ratio = (allowance * calm / (found + 1e-12)).nan_to_num(1)  # NaN if there is no ring
         result += drawn * ratio.clamp(max=1).sqrt()
     return result

@@ -7,7 +7,7 @@ import torch
 from scipy import ndimage as ndi
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.ops.biharmonic import biharmonic
 from napari_inpaint.ops.devices import to_numpy, to_tensor

@@ -5,7 +5,7 @@ from copy import copy
 import torch
 from torch import Tensor
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.methods.kriging.model import SpotNoise
 
 PADDING_NOISE = 1e12

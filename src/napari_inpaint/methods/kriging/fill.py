@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import torch
 
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods.kriging import KrigingOptions, tuning
 from napari_inpaint.methods.kriging.calm import calmed
 from napari_inpaint.methods.kriging.compression import (
@@ -21,7 +22,6 @@ from napari_inpaint.methods.kriging.stages import with_stages
 from napari_inpaint.methods.kriging.tiles import fill_tiles
 from napari_inpaint.methods.kriging.wide import fill_wide
 from napari_inpaint.ops.axes import space_axes
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.interface import Problem, Run
 from napari_inpaint.toolkit.simulation import Simulation
 

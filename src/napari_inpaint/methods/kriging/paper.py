@@ -7,6 +7,7 @@ Galerne and Leclaire (2017), https://doi.org/10.1137/16M1109047. The formulas ar
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work
 from napari_inpaint.methods.kriging import KrigingOptions
 from napari_inpaint.methods.kriging.model import NUGGET, TINY, SpotNoise
 from napari_inpaint.methods.kriging.simulate import Condition, condition_sample
@@ -15,7 +16,6 @@ from napari_inpaint.ops.axes import extent_of, total, weighted_mean
 from napari_inpaint.ops.filters import dilate
 from napari_inpaint.ops.pyramid import extend
 from napari_inpaint.ops.spectra import fast_shape, transform
-from napari_inpaint.progress import Work
 from napari_inpaint.toolkit.interface import Problem, Run
 from napari_inpaint.toolkit.simulation import Simulation
 

@@ -9,7 +9,7 @@ import torch
 from scipy.spatial import KDTree
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.methods.kriging.covariances import GROUP_ENTRIES, Covariances
 from napari_inpaint.methods.kriging.model import SpotNoise

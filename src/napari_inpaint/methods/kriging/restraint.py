@@ -13,7 +13,7 @@ from scipy import ndimage as ndi
 from scipy.spatial import KDTree
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.ops.devices import to_numpy, to_tensor
 from napari_inpaint.toolkit.interface import Problem

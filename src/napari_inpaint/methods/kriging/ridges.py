@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.ops.devices import to_numpy, to_tensor
 from napari_inpaint.toolkit.interface import Problem

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.methods.kriging.arrangements import BAND_TILE, Arrangement, arrangements_of
 from napari_inpaint.methods.kriging.averaging import simulate_rims
@@ -17,7 +18,6 @@ from napari_inpaint.methods.kriging.stencils import Stencil, stencil_for
 from napari_inpaint.ops.devices import to_numpy, to_tensor
 from napari_inpaint.ops.filters import local_mean
 from napari_inpaint.ops.pca import axes_by_numpy
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.interface import Problem
 from napari_inpaint.toolkit.simulation import Simulation
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods.kriging.estimate import Texture, strongest
 from napari_inpaint.methods.kriging.model import SpotNoise
 from napari_inpaint.methods.kriging.points import Points
@@ -14,7 +15,6 @@ from napari_inpaint.ops.axes import mix
 from napari_inpaint.ops.noise import Noise
 from napari_inpaint.ops.pyramid import extend, trim
 from napari_inpaint.ops.spectra import transform, transform_back
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.simulation import Simulation
 
 SOLVING = Phase("", 0, 0.6)

@@ -12,12 +12,12 @@ from math import log
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Step, Work, each
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.methods.kriging.covariances import GROUP_ENTRIES, Covariances
 from napari_inpaint.methods.kriging.model import SpotNoise
 from napari_inpaint.methods.kriging.points import Points
 from napari_inpaint.methods.kriging.preconditioner import Preconditioner
-from napari_inpaint.progress import Step, Work, each
 
 ATTAINABLE = 1e-9
 """The share of the first squared misfit that float32 can reach, for data far from the model."""

@@ -1,6 +1,6 @@
 """What both presets report: the stages of a simulation, and the fill that they add up to."""
 
-from napari_inpaint.progress import Phase, Work
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 from napari_inpaint.toolkit.simulation import Simulation
 

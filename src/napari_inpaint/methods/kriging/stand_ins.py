@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.methods.kriging.stencils import trend_terms
 from napari_inpaint.ops.devices import to_numpy, to_tensor

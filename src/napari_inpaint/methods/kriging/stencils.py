@@ -13,7 +13,7 @@ import torch
 from scipy import linalg
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.kriging import tuning
 
 JITTER = 1e-7

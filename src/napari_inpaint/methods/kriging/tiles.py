@@ -10,7 +10,8 @@ import torch
 from scipy import ndimage as ndi
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.methods.kriging.estimate import Texture, Thoroughness, estimate
 from napari_inpaint.methods.kriging.simulate import Condition, simulate
@@ -21,7 +22,6 @@ from napari_inpaint.ops.filters import blur, dilate
 from napari_inpaint.ops.overlaps import WindowMeans
 from napari_inpaint.ops.trend import fit_plane
 from napari_inpaint.ops.windows import Windows
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.interface import Problem
 from napari_inpaint.toolkit.simulation import Simulation
 

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.methods.kriging.covariances import Covariances
 from napari_inpaint.methods.kriging.model import SpotNoise
 from napari_inpaint.methods.kriging.points import Points
-from napari_inpaint.progress import Work, each
 
 CHUNK_VALUES = 1 << 23
 """Entries of covariance blocks that are held at once, which bounds memory."""

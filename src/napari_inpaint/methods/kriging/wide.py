@@ -5,6 +5,7 @@ import torch
 from scipy import ndimage as ndi
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.kriging import tuning
 from napari_inpaint.methods.kriging.composite import split_textures
 from napari_inpaint.methods.kriging.estimate import Texture, Thoroughness, estimate
@@ -16,7 +17,6 @@ from napari_inpaint.ops.membrane import membrane
 from napari_inpaint.ops.pyramid import enlarge
 from napari_inpaint.ops.spectra import fast_shape
 from napari_inpaint.ops.trend import fit_plane
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.interface import Problem
 from napari_inpaint.toolkit.simulation import Simulation
 

@@ -8,6 +8,7 @@ from typing import Literal
 
 from napari_inpaint.methods import texto
 from napari_inpaint.methods.neural_patch import tuning
+from napari_inpaint.networks.weights import VGG
 from napari_inpaint.toolkit.interface import Demand, Method, Problem, Run, Stage
 from napari_inpaint.toolkit.options import option, path_option
 from napari_inpaint.toolkit.vgg_options import VggOptions
@@ -72,4 +73,5 @@ METHOD = Method(
     memory=_memory,
     separates_thin=lambda options: False,
     volumes=False,
+    weights=(VGG,),
 )

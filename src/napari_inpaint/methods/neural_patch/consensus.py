@@ -14,6 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Work, each
 from napari_inpaint.methods.auto import fill as auto
 from napari_inpaint.methods.neural_patch import NeuralPatchOptions, tuning
 from napari_inpaint.methods.neural_patch.content import content_guess
@@ -26,7 +27,6 @@ from napari_inpaint.networks.vgg import Features, Vgg
 from napari_inpaint.ops.axes import weighted_mean
 from napari_inpaint.ops.filters import laplacian, local_mean
 from napari_inpaint.ops.membrane import completed
-from napari_inpaint.progress import Phase, Work, each
 from napari_inpaint.toolkit.channels import ChannelPca
 from napari_inpaint.toolkit.descent import Objective, descend_along
 from napari_inpaint.toolkit.draws import DRAWS, draw_several, most_typical

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from napari_inpaint._util.progress import Work
 from napari_inpaint.methods.neural_patch import tuning
 from napari_inpaint.methods.texto.as_start import texto_start
 from napari_inpaint.networks.context_encoder import SIDE, context_statistics
@@ -15,7 +16,6 @@ from napari_inpaint.ops.blending import zeroed_on_known
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.membrane import completed
 from napari_inpaint.ops.pyramid import enlarge, resize
-from napari_inpaint.progress import Work
 from napari_inpaint.toolkit.channels import ChannelPca
 from napari_inpaint.toolkit.guess import guess_in, levels_of
 from napari_inpaint.toolkit.interface import Problem

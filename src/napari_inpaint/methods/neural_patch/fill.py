@@ -5,14 +5,14 @@ docs/neural_patch.md describes the steps, and `tuning` has their numbers.
 
 from functools import partial
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Phase
 from napari_inpaint.methods.neural_patch import NETWORK, SELF, NeuralPatchOptions, tuning
 from napari_inpaint.methods.neural_patch.consensus import fill_by_consensus
 from napari_inpaint.methods.neural_patch.neighbours import searchable
 from napari_inpaint.methods.neural_patch.networks import open_network
 from napari_inpaint.methods.neural_patch.paper import LAYERS, fill_as_published
 from napari_inpaint.networks.structure import StructureNetwork
-from napari_inpaint.progress import Phase
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 from napari_inpaint.toolkit.open_vgg import open_vgg
 from napari_inpaint.toolkit.sections import by_sections

@@ -7,13 +7,13 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.neural_patch import tuning
 from napari_inpaint.methods.neural_patch.losses import Target, patches_at
 from napari_inpaint.networks.vgg import stride
 from napari_inpaint.ops.axes import mix, weighted_mean
 from napari_inpaint.ops.filters import dilate
 from napari_inpaint.ops.pca import principal_axes
-from napari_inpaint.progress import Work, each
 
 CHUNK = 2048
 """Patches compared at a time, which bounds the search's memory."""

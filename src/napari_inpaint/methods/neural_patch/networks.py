@@ -5,12 +5,12 @@ from pathlib import Path
 import torch
 from torch import nn
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods.neural_patch import NETWORK, SELF, TEXTO
 from napari_inpaint.networks import context_encoder as encoder
 from napari_inpaint.networks.checkpoints import initialised, load_checkpoint, restore
 from napari_inpaint.networks.structure import TUNED_KIND, StructureNetwork, shipped_network
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.interface import Problem
 from napari_inpaint.training.on_image import tuned_on_image
 

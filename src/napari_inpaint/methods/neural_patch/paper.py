@@ -14,6 +14,7 @@ from math import ceil, log2
 
 from torch import Tensor, nn
 
+from napari_inpaint._util.progress import Phase, Work, each
 from napari_inpaint.methods.neural_patch import NeuralPatchOptions, tuning
 from napari_inpaint.methods.neural_patch.content import content_guess
 from napari_inpaint.methods.neural_patch.losses import (
@@ -31,7 +32,6 @@ from napari_inpaint.ops.blending import zeroed_on_known
 from napari_inpaint.ops.filters import smoothed
 from napari_inpaint.ops.pyramid import enlarge, halve
 from napari_inpaint.ops.spectra import filtered, power_spectrum
-from napari_inpaint.progress import Phase, Work, each
 from napari_inpaint.toolkit.channels import ChannelPca
 from napari_inpaint.toolkit.descent import Objective, descend_along
 from napari_inpaint.toolkit.interface import Problem

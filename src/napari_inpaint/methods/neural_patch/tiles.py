@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.neural_patch import tuning
 from napari_inpaint.methods.neural_patch.neighbours import searchable
 from napari_inpaint.ops.axes import value_range
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.membrane import completed
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.channels import ChannelPca
 from napari_inpaint.toolkit.interface import Problem
 from napari_inpaint.toolkit.sections import cells_of, cropped

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.structure import tuning
 from napari_inpaint.methods.structure.brightness import AsinhScale, familiar_range
 from napari_inpaint.methods.structure.grain import with_grain
@@ -22,7 +23,6 @@ from napari_inpaint.ops.filters import blur, local_mean
 from napari_inpaint.ops.noise import Noise
 from napari_inpaint.ops.overlaps import WindowMeans
 from napari_inpaint.ops.windows import Windows
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.guess import guess
 from napari_inpaint.toolkit.interface import Problem
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 from napari_inpaint.methods import texto
 from napari_inpaint.methods.style_aware import tuning
+from napari_inpaint.networks.weights import VGG
 from napari_inpaint.toolkit.interface import Demand, Method, Problem, Run, Stage
 from napari_inpaint.toolkit.options import option, path_option
 from napari_inpaint.toolkit.vgg_options import VggOptions
@@ -65,4 +66,5 @@ METHOD = Method(
     memory=_memory,
     separates_thin=lambda options: False,
     volumes=False,
+    weights=(VGG,),
 )

@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.sources import Loan, Source
 from napari_inpaint.methods.texto.render import Collage

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import torch
 
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods.auto.fill import fill as fill_as_auto
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.atlas import Atlas
@@ -14,7 +15,6 @@ from napari_inpaint.methods.texto.fill import piece_together
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.pyramid import trim
 from napari_inpaint.ops.seams import stitch
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.draws import DRAWS, draw_several, most_typical
 from napari_inpaint.toolkit.interface import Problem
 from napari_inpaint.toolkit.widths import WIDEST_STROKE, thickness

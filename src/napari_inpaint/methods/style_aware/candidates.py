@@ -7,7 +7,8 @@ from math import ceil, log2
 import numpy as np
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.sources import Source, box_of
 from napari_inpaint.ops.axes import squared_norm, total, weighted_mean
@@ -16,7 +17,6 @@ from napari_inpaint.ops.devices import to_numpy
 from napari_inpaint.ops.filters import local_mean
 from napari_inpaint.ops.pyramid import halve_known, resize
 from napari_inpaint.ops.sampling import MaskedImage
-from napari_inpaint.progress import Work, each
 
 NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=2)))
 

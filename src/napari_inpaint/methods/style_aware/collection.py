@@ -11,13 +11,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.pictures import find_pictures, read_picture
+from napari_inpaint._util.progress import Phase, Step, Work, each
 from napari_inpaint.methods.style_aware.index import Fingerprint, Index, create_index, open_index
 from napari_inpaint.networks.embeddings import Embedder, as_rgb
 from napari_inpaint.networks.heads import load_heads
 from napari_inpaint.networks.vgg import Vgg
-from napari_inpaint.pictures import find_pictures, read_picture
-from napari_inpaint.progress import Phase, Step, Work, each
 
 RETRIEVED = 200
 """The paper's number of pictures that a query returns (section 3.2.1)."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Step, Work, relay
 from napari_inpaint.methods.style_aware import StyleAwareOptions, tuning
 from napari_inpaint.methods.style_aware.borrow import borrow
 from napari_inpaint.methods.style_aware.collection import Collection, open_collection
@@ -17,7 +18,6 @@ from napari_inpaint.methods.style_aware.stylise import stylise
 from napari_inpaint.methods.style_aware.surroundings import Surroundings
 from napari_inpaint.ops.blending import soften_outline
 from napari_inpaint.ops.membrane import completed
-from napari_inpaint.progress import Phase, Step, Work, relay
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 from napari_inpaint.toolkit.open_vgg import open_vgg
 from napari_inpaint.toolkit.sections import by_sections

@@ -15,11 +15,11 @@ from uuid import uuid4
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.atomic import replacing
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.atomic import replacing
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Work
 from napari_inpaint.methods.style_aware.quantiser import nearest_rows, paired, quantise
-from napari_inpaint.progress import Work
 
 INDEX_FORMAT = 1
 DIMENSIONS = 256

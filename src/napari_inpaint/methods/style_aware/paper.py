@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Work, each
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.candidates import Candidate, Search
 from napari_inpaint.methods.style_aware.field import Grid, grid_at
@@ -23,7 +24,6 @@ from napari_inpaint.ops.axes import total
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.membrane import completed
 from napari_inpaint.ops.seams import stitch
-from napari_inpaint.progress import Phase, Work, each
 from napari_inpaint.toolkit.coverage import cover
 
 PROPOSING = Phase("", 0, 0.5)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.rims import Match
 from napari_inpaint.methods.style_aware.sources import Source, cut_source
 from napari_inpaint.methods.style_aware.surroundings import Surroundings
 from napari_inpaint.ops.axes import mix, squared_norm, total, weighted_mean
 from napari_inpaint.ops.filters import dilate, laplacian
-from napari_inpaint.progress import Work, each
 
 
 class Prints(NamedTuple):

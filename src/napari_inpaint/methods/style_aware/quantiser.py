@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
-from napari_inpaint.progress import Step, Work
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Step, Work
 
 PARTS = 8
 """A descriptor is cut into so many parts, each of which is coded by its nearest centroid."""

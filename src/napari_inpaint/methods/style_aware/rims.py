@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.sources import Placement, box_of
 from napari_inpaint.ops.axes import together, total

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Phase, Work, each
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.prints import find_prints
 from napari_inpaint.methods.style_aware.rims import Match
 from napari_inpaint.methods.style_aware.sources import Placement, Source, cut_source
 from napari_inpaint.methods.style_aware.surroundings import Surroundings
-from napari_inpaint.progress import Phase, Work, each
 
 MATCHING = Phase("", 0, 0.8)
 ALIGNING = Phase("", 0.8, 0.9)

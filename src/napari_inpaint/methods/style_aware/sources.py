@@ -10,8 +10,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
-from napari_inpaint.errors import InpaintError
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.pictures import normalise_picture, read_channels, read_picture
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.networks.embeddings import as_rgb
 from napari_inpaint.ops.axes import mix, together
@@ -19,7 +20,6 @@ from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.devices import to_tensor
 from napari_inpaint.ops.filters import dilate, smoothed
 from napari_inpaint.ops.sampling import interpolated
-from napari_inpaint.pictures import normalise_picture, read_channels, read_picture
 from napari_inpaint.toolkit.channels import ChannelPca
 from napari_inpaint.toolkit.interface import Problem
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Work, each
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.field import Grid, grid_at
 from napari_inpaint.methods.style_aware.surroundings import Surroundings
 from napari_inpaint.networks.embeddings import LAYERS, STRUCTURE_LAYER, STYLE_LAYERS
-from napari_inpaint.ops.adam import Adam
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.filters import laplacian, local_mean
 from napari_inpaint.ops.lbfgs import value_and_gradient
-from napari_inpaint.progress import Phase, Work, each
+from napari_inpaint.ops.optimisers import Adam
 from napari_inpaint.toolkit.sections import cells_of
 
 MEASURING = Phase("", 0, 0)

@@ -11,7 +11,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.style_aware import tuning
 from napari_inpaint.methods.style_aware.rims import Rim
 from napari_inpaint.methods.style_aware.sources import Source, read_as_image

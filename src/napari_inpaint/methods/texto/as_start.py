@@ -5,10 +5,10 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work
 from napari_inpaint.methods.texto import TextoOptions
 from napari_inpaint.methods.texto.fill import fill
 from napari_inpaint.ops.membrane import completed
-from napari_inpaint.progress import Work
 from napari_inpaint.toolkit.interface import Problem
 
 

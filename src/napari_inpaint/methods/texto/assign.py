@@ -8,7 +8,7 @@ import torch
 from scipy import ndimage as ndi
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.texto import tuning
 from napari_inpaint.methods.texto.assignment import Assignment
 from napari_inpaint.methods.texto.guide import Descriptors, Guide, by_scale, flatness_penalty

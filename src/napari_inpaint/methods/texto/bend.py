@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.texto import tuning
 from napari_inpaint.methods.texto.poses import Poses
 from napari_inpaint.ops.axes import squared_norm

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.texto import tuning
 from napari_inpaint.methods.texto.bend import Joints, bend, misfits
 from napari_inpaint.methods.texto.guide import Guide

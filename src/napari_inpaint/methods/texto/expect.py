@@ -7,6 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from napari_inpaint._util.progress import Work, each
 from napari_inpaint.methods.kriging.wide import fill_wide
 from napari_inpaint.methods.texto import tuning
 from napari_inpaint.ops.axes import squared_norm, together
@@ -14,7 +15,6 @@ from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.filters import local_mean, smoothed
 from napari_inpaint.ops.membrane import membrane
 from napari_inpaint.ops.pyramid import enlarge
-from napari_inpaint.progress import Work, each
 from napari_inpaint.toolkit.guess import Guess, guess_in, levels_of
 from napari_inpaint.toolkit.interface import Problem
 from napari_inpaint.toolkit.sections import cells_of, cropped, section_of

@@ -9,6 +9,7 @@ from math import ceil, log2
 
 from torch import Tensor
 
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods.texto import TextoOptions, search_margin, tuning
 from napari_inpaint.methods.texto.assign import assign
 from napari_inpaint.methods.texto.assignment import Assignment, settle_seams
@@ -20,7 +21,6 @@ from napari_inpaint.methods.texto.paper import fill_as_published
 from napari_inpaint.methods.texto.render import Collage, blend, collage
 from napari_inpaint.ops.boxes import Box
 from napari_inpaint.ops.pyramid import enlarge
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.guess import guess_in, levels_of
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 from napari_inpaint.toolkit.sections import by_sections

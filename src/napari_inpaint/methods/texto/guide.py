@@ -8,7 +8,7 @@ from math import inf
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.texto import tuning
 from napari_inpaint.methods.texto.poses import Poses
 from napari_inpaint.ops.axes import space_axes, squared_norm, together, weighted_mean

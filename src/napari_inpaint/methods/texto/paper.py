@@ -13,7 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.methods.kriging import paper as kriging
 from napari_inpaint.ops.axes import space_axes, weighted_mean
 from napari_inpaint.ops.boxes import Box
@@ -23,7 +24,6 @@ from napari_inpaint.ops.pyramid import enlarge, trim
 from napari_inpaint.ops.spectra import transform, transform_back
 from napari_inpaint.ops.transport import solve_potentials
 from napari_inpaint.ops.windows import add_at
-from napari_inpaint.progress import Phase, Work
 from napari_inpaint.toolkit.coverage import TooLittleSourceError
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
 from napari_inpaint.toolkit.scales import pyramid

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.texto import tuning
 from napari_inpaint.methods.texto.guide import Guide, flatness_penalty
 from napari_inpaint.ops.axes import squared_norm, together, total

@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from napari_inpaint.arrays import Array
+from napari_inpaint._util.arrays import Array
 from napari_inpaint.methods.texto import tuning
 from napari_inpaint.methods.texto.guide import Guide
 from napari_inpaint.methods.texto.poses import Poses

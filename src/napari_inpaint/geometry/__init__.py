@@ -1,0 +1,1 @@
+"""Sparse masks, values at their pixels, and the rasterising of shapes."""

@@ -1,0 +1,1 @@
+"""The panel around the steps, and the actions on a repair."""

@@ -1,0 +1,1 @@
+"""What napari's manifest names, besides the panel: functions, files and samples."""

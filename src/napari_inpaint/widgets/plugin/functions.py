@@ -1,0 +1,241 @@
+"""Two functions as magicgui widgets: one inpaints, and one finds damage.
+
+A widget hands its function layers, and gets a future of layers from a worker thread.
+napari-assistant calls the same function with arrays, in a pipeline, and gets an array at once.
+"""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui import magic_factory
+from napari.layers import Image, Labels
+from napari.types import ImageData, LabelsData, LayerDataTuple
+from napari.viewer import current_viewer
+
+from napari_inpaint._util.errors import InpaintError
+from napari_inpaint._util.progress import Callback
+from napari_inpaint.engine.api import history_of, inpaint, inpaint_stages
+from napari_inpaint.engine.assembling.result import Result
+from napari_inpaint.engine.reading.units import saturate
+from napari_inpaint.geometry.sparse import is_lazy
+from napari_inpaint.masks.registry import FINDERS, finder_named
+from napari_inpaint.masks.search import Search
+from napari_inpaint.methods import METHODS
+from napari_inpaint.widgets.layers import looks
+from napari_inpaint.widgets.layers.inputs import full_resolution, placement
+from napari_inpaint.widgets.layers.mask_layers import Snapshot
+from napari_inpaint.widgets.layers.notes import (
+    FILE_KEY,
+    RECORD_KEY,
+    STAGE_KEY,
+    SYNTHETIC_KEY,
+    file_of,
+    history_in,
+)
+from napari_inpaint.widgets.layers.outputs import FIRST_STAGES
+from napari_inpaint.widgets.qt.options_form import OptionsForm, Owner
+from napari_inpaint.widgets.qt.weights_offer import agree_on_weights
+from napari_inpaint.widgets.qt.work_bar import WorkBar
+
+Layers = list[LayerDataTuple]
+LARGEST_INT = 2**31 - 1
+
+
+class _Extras:
+    """What a widget has besides its function's arguments: a form of options, and a work bar."""
+
+    def __init__(self) -> None:
+        self.form = OptionsForm()
+        self.work = WorkBar()
+
+    @classmethod
+    def add(cls, chooser: str, owners: Mapping[str, Owner], gui: Any) -> None:
+        """Give a new widget its own, with the options of whatever its `chooser` names."""
+        self = cls()
+        layout = gui.native.layout()
+        layout.insertWidget(layout.count() - 1, self.form)
+        layout.addWidget(self.work)
+        layout.addStretch()
+        gui[chooser].changed.connect(lambda name: self.form.show_owner(owners[name]))
+        self.form.show_owner(owners[gui[chooser].value])
+        gui["extras"].bind(self, call=False)
+
+    def start(self, work: Callable[[Callback], Layers], done: str) -> "Future[Layers]":
+        """Run some work in the worker. A failure appears as status, and gives no layers."""
+        if self.work.busy:
+            raise InpaintError("The last run has not ended: wait, or press Cancel.")
+        future = Future[Layers]()
+
+        def finish(layers: Layers) -> str:
+            future.set_result(layers)
+            return done
+
+        def end() -> None:
+            self.work.changed.disconnect(end)
+            if not future.done():
+                future.set_result([])
+
+        self.work.start(work, finish)
+        self.work.changed.connect(end)
+        return future
+
+
+def _layers_of(kind: type[Any]) -> dict[str, Any]:
+    """Have a control offer layers, and not their arrays, which lack a scale and a record."""
+
+    def choices(control: Any) -> list[tuple[str, Any]]:
+        viewer = current_viewer()
+        layers = [] if viewer is None else viewer.layers
+        return [
+            (one.name, one)
+            for one in layers
+            if isinstance(one, kind) and STAGE_KEY not in one.metadata
+        ]
+
+    return {"widget_type": "ComboBox", "choices": choices}
+
+
+def _colour_axis(image: Any) -> int | None:
+    """Return the axis of colours, which an array has where napari would take it for RGB."""
+    is_rgb = image.rgb if isinstance(image, Image) else image.ndim > 2 and image.shape[-1] in (3, 4)
+    return -1 if is_rgb else None
+
+
+def _require(**layers: object) -> None:
+    for name, layer in layers.items():
+        if layer is None:
+            raise InpaintError(f"There is no {name}: add a layer for it first.")
+
+
+def _inpainting(
+    image: Any, mask: Any, method: str, **keywords: Any
+) -> Callable[[Callback], Layers]:
+    """Note how some layers stand, and return the work on them."""
+    pixels = full_resolution(image)
+    marks = Snapshot.of(mask, image)
+    earlier = history_in([image.metadata], pixels.shape, image.rgb)
+    common = {**placement(image), **looks.look_of(image), "rgb": image.rgb}
+    file = file_of(image)
+    name = image.name
+    axis = _colour_axis(image)
+
+    def stage_layer(result: Result, stage: str) -> Any:
+        values = result.stages[stage] if is_lazy(pixels) else np.asarray(result.stages[stage])
+        if common["rgb"] and not is_lazy(values):  # napari takes float colours to run from 0 to 1
+            values = saturate(values.astype(float), pixels.dtype)
+        own = {"name": f"{name} {stage}", "visible": False, "metadata": {STAGE_KEY: stage}}
+        return values, common | own, "image"
+
+    def work(report: Callback) -> Layers:
+        given = (
+            pixels
+            if earlier is None
+            else Result(pixels, None, {}, earlier.record, None, earlier.marks)
+        )
+        source = pixels[..., 3] != 0 if axis and pixels.shape[-1] == 4 else None
+        result = inpaint_stages(
+            given,
+            marks.required(),
+            method,
+            channel_axis=axis,
+            source=source,
+            progress=report,
+            **keywords,
+        )
+        synthetic = history_of(result).marks.without_axis(pixels.ndim - 1 if axis else None)
+        notes = {RECORD_KEY: result.record, SYNTHETIC_KEY: synthetic}
+        notes |= {FILE_KEY: str(file)} if file else {}
+        filled: Any = (
+            result.image,
+            common | {"name": f"{name} inpainted", "metadata": notes},
+            "image",
+        )
+        return [*(stage_layer(result, s) for s in FIRST_STAGES if s in result.stages), filled]
+
+    return work
+
+
+@magic_factory(
+    image=_layers_of(Image),
+    mask=_layers_of(Labels),
+    method={"choices": list(METHODS)},
+    grow={"min": 0},
+    seed={"min": 0, "max": LARGEST_INT},
+    extras={"bind": None},
+    call_button="Inpaint",
+    widget_init=partial(_Extras.add, "method", METHODS),
+)
+def inpaint_under_labels(
+    image: ImageData,
+    mask: LabelsData,
+    method: str = "auto",
+    grow: int = 0,
+    seed: int = 0,
+    extras: Any = None,
+) -> Future[list[LayerDataTuple]]:
+    """Fill the pixels of an image that are marked in a mask.
+
+    Parameters
+    ----------
+    image : ImageData
+        It is not changed. Each plane of a stack is filled by itself.
+    mask : LabelsData
+        Any label marks damage.
+    method : str
+        How to fill. auto chooses for each hole.
+    grow : int
+        Widen the mask by this many pixels, to catch halos.
+    seed : int
+        Another seed gives another, equally likely, fill.
+    """
+    _require(image=image, mask=mask)
+    if not isinstance(image, Image):
+        axis = _colour_axis(image) if mask.shape != image.shape else None
+        return inpaint(image, mask, method or "auto", channel_axis=axis, grow=grow, seed=seed)  # type: ignore[no-any-return]
+    for weights in METHODS[method].weights:
+        given = extras.form.values["weights"]
+        extras.form.values = {"weights": agree_on_weights(extras.form, weights, given)}
+    work = _inpainting(image, mask, method, grow=grow, seed=seed, **extras.form.values)
+    return extras.start(work, "The fill and its stages are new layers.")  # type: ignore[no-any-return]
+
+
+@magic_factory(
+    image=_layers_of(Image),
+    finder={"choices": list(FINDERS)},
+    extras={"bind": None},
+    call_button="Find",
+    widget_init=partial(_Extras.add, "finder", FINDERS),
+)
+def find_damage(
+    image: ImageData, finder: str = "hot_pixels", extras: Any = None
+) -> Future[list[LayerDataTuple]]:
+    """Mark the damage in an image.
+
+    Parameters
+    ----------
+    image : ImageData
+        The image to search.
+    finder : str
+        The kind of damage.
+    """
+    _require(image=image)
+    chosen = finder_named(finder or next(iter(FINDERS)))
+    pixels = full_resolution(image) if isinstance(image, Image) else image
+    axis = _colour_axis(image)
+
+    def labels(report: Callback | None, **options: object) -> Any:
+        mask = chosen.mask(Search.of(pixels, channel_axis=axis), False, report, **options)
+        return np.broadcast_to(mask, pixels.shape[:axis]).astype(np.uint8)
+
+    if not isinstance(image, Image):
+        return labels(None)  # type: ignore[no-any-return]
+    options = extras.form.values
+    look = {**placement(image), **looks.mask_look(), "name": f"{image.name} {chosen.name} mask"}
+
+    def work(report: Callback) -> Any:
+        return [(labels(report, **options), look, "labels")]
+
+    return extras.start(work, "What was found is a new layer.")  # type: ignore[no-any-return]

@@ -1,0 +1,1 @@
+"""Controls and a worker thread, which know nothing of a repair."""
