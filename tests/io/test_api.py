@@ -53,11 +53,11 @@ def test_a_record_is_carried_from_file_to_file(ending):
     write(inpaint_stages(read("in.ome.tif"), MASK, "smooth"), f"first{ending}")
     first = read(f"first{ending}")
     assert isinstance(first, Result)
-    assert np.array_equal(first.synthetic, [MASK] * 3)
+    assert np.array_equal(np.asarray(first.synthetic), [MASK] * 3)
     other = np.roll(MASK, 20, 1)
     write(inpaint_stages(first, other, "smooth"), "second.ome.tif")
     second = read("second.ome.tif")
-    assert np.array_equal(second.synthetic.any(0), MASK | other)
+    assert np.array_equal(np.asarray(second.synthetic).any(0), MASK | other)
     assert len(second.record["earlier"]) == 1
 
 

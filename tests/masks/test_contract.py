@@ -25,9 +25,9 @@ def damaged_movie():
     rng = np.random.default_rng(0)
     scene = 1000 + 25 * gaussian_field((80, 64), 2, floor=0)
     movie = rng.poisson([[scene[3 * n : 3 * n + 56]] * 2 for n in range(6)]).astype("u2")
-    movie[:, 1, 10, 12] = 4000
+    movie[:, 1, 10, 12] = 3000
     movie[:, 1, 30] += 900
-    movie[2, 1, 40:45, 40:45] = 65535
+    movie[2, 1, 40:45, 40:45] = 4095
     movie[3, 1, 50:52, 5:8] = NODATA
     return movie
 

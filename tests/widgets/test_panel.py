@@ -287,7 +287,7 @@ def test_weights_are_offered_and_borrowed_pictures_shown(
 
     monkeypatch.setattr(QMessageBox, "exec", answer)
     user.inpaint()
-    assert "needs VGG weights" in user.status
+    assert "needs the VGG-19 weights" in user.status
     assert "Download (548 MB)" in asked[0]
     with user.answering(vgg_file):
         user.inpaint()

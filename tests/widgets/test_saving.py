@@ -15,7 +15,7 @@ from window import CONTROL, HOLE, IMAGE, OTHER
 from napari_inpaint import inpaint, io
 from napari_inpaint.cli import run
 from napari_inpaint.widgets.layers.inputs import camera_of
-from napari_inpaint.widgets.layers.reader import get_reader
+from napari_inpaint.widgets.plugin.files import get_reader
 
 pytestmark = pytest.mark.slow
 

@@ -153,7 +153,7 @@ def test_overviews_are_refilled_and_masks_are_kept(command):
                 writer.write(
                     page[::step, ::step], photometric=kind, subfiletype=flag + (step > 1), **stored
                 )
-    assert "warning" not in command("run in.tif wide.npy -o out.tif")
+    assert command("run in.tif wide.npy -o out.tif").count("warning") == 1  # of GDAL's mask
     with tifffile.TiffFile("out.tif") as tiff:
         assert [int(page.subfiletype) for page in tiff.pages] == [0, 4, 1, 5, 1, 5]
         assert all(page.asarray().min() > 0 for page in tiff.pages[::2])

@@ -40,7 +40,10 @@ def _control(option: Option) -> Any:
         control = create_widget(option.default, options={"choices": option.choices, **common})
     else:
         limits = {"min": max(option.low or 0, -LARGEST), "max": min(option.high or 0, LARGEST)}
-        control = create_widget(option.default, option.kind, options={**limits, **common})
+        # magicgui's box for whole numbers cannot show a word for its least value.
+        steps = {"step": 1} if option.kind is int else {}
+        control = create_widget(option.default, float, options={**limits, **steps, **common})
+        control.native.setDecimals(0 if option.kind is int else DECIMALS)
         control.native.setSpecialValueText(option.unset)
         control.native.setMinimumWidth(60)
     _set(control, option.default)
@@ -51,7 +54,7 @@ def _get(control: Any, option: Option) -> Any:
     if option.picker:  # as a path, an empty one would be the current folder
         return control.line_edit.value
     if option.default is not None:
-        return control.value
+        return option.kind(control.value)
     try:
         return option.kind(control.value) if control.value.strip() else None
     except ValueError:
@@ -62,9 +65,8 @@ def _set(control: Any, value: Any) -> None:
     control = getattr(control, "line_edit", control)
     if isinstance(control, LineEdit):
         value = "" if value is None else str(value)
-    elif hasattr(control.native, "setDecimals"):
-        digits = len(f"{value:.12f}".rstrip("0").partition(".")[2])
-        control.native.setDecimals(max(digits, DECIMALS))
+    elif not isinstance(value, str) and round(value, control.native.decimals()) != value:
+        control.native.setDecimals(len(f"{value:.12f}".rstrip("0").partition(".")[2]))
     control.value = value
 
 
