@@ -49,10 +49,16 @@ def test_labels_and_bits(marked, flags, values):
 def test_flags_that_contradict_each_other_are_refused(command, capsys):
     command("run in.npy mask.png -o out.npy --label 1 --bits 2", fails="not both")
     command("run in.npy mask.png -o out.npy --bits 0", fails="1 for bit 0")
-    for flags in ("--series 0 --series 1", "--source a --source b", "--border 1 --border 2"):
+    for flags in ("--series 0 --series 1", "--source a --source b"):
         with pytest.raises(SystemExit):
             run(f"run in.npy mask.png -o out.npy {flags}".split(), None)
         assert "is given twice" in capsys.readouterr().err
+
+
+def test_a_later_flag_overrides_a_setting_with_a_warning(command):
+    np.save("plain.npy", pixels())
+    assert "the last counts" in command("run plain.npy mask.png -o out.npy --seed 1 --seed 2")
+    assert record_of("out.npy")["seed"] == 2
 
 
 def test_only_the_holes_that_do_not_touch_the_border(marked):

@@ -1,5 +1,6 @@
 """`read` and `write`, and arrays whose axes have names."""
 
+import pickle
 from pathlib import Path
 
 import dask.array as da
@@ -134,3 +135,11 @@ def test_compare_takes_names_too_and_a_wrong_name_is_explained():
         inpaint(image, mask, along="z")
     with pytest.raises(InpaintError, match="give a number"):
         inpaint(STACK, MASK, along="time")
+
+
+def test_names_match_whatever_their_case_and_an_image_can_be_pickled():
+    square = PLANE[:48, :48]
+    tifffile.imwrite("in.tif", square)
+    image = pickle.loads(pickle.dumps(read("in.tif")))
+    mask = MASK[:48, :48]
+    assert np.array_equal(inpaint_stages(image, xr.DataArray(mask.T, dims=("x", "y"))).mask, mask)

@@ -14,6 +14,7 @@ from napari_inpaint._util.progress import finish
 from napari_inpaint.masks import search as search_module
 from napari_inpaint.masks.registry import FINDERS
 from napari_inpaint.masks.search import Search
+from napari_inpaint.methods import METHODS
 from napari_inpaint.toolkit.options import describe
 
 pytestmark = pytest.mark.parametrize("finder", FINDERS.values(), ids=FINDERS)
@@ -123,3 +124,8 @@ def test_a_public_function_has_its_options_and_gives_its_mask(finder):
     assert all(parameters[one.name].default == one.default for one in describe(finder.options))
     found = function(MOVIE, channel_axis=1, nodata=NODATA, by_channel=True)
     assert np.array_equal(found, flagged(finder, MOVIE))
+
+
+def test_its_flags_are_not_a_methods(finder):
+    taken = {one.name for method in METHODS.values() for one in describe(method.options)}
+    assert taken.isdisjoint(finder.option_names)

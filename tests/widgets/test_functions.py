@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+import tifffile
 from fields import ball
 from magicgui import magicgui
 from skimage import data
@@ -92,3 +93,17 @@ def test_magicgui_takes_the_public_function(qtbot):
     qtbot.addWidget(widget.native)
     widget.seed.value = 2
     assert np.array_equal(widget(), inpaint(IMAGE, HOLE, seed=2))
+
+
+def test_no_layer_is_overwritten_and_the_files_no_data_is_no_evidence(viewer, widget_of, tmp_path):
+    widget = widget_of(INPAINT)
+    assert called(widget) == []
+    assert "There is no image" in widget.extras.value.work.status.text()
+    image = np.where(np.roll(HOLE, 12, 1), 9, IMAGE).astype("u2")
+    tifffile.imwrite(tmp_path / "a.tif", image, extratags=[(42113, "s", 0, "9", True)])
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    viewer.add_labels(HOLE.astype("u1"))
+    mine = viewer.add_image(IMAGE, name="a kriging")
+    called(widget)
+    assert mine.data is IMAGE
+    assert np.array_equal(viewer.layers["a inpainted [1]"].data, inpaint(image, HOLE, nodata=9))

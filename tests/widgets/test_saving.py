@@ -250,6 +250,7 @@ def test_saved_settings_and_the_copied_call_reproduce_the_pixels(viewer, panel, 
 
 def test_a_layer_that_was_never_repaired_is_saved_with_no_record(viewer, tmp_path):
     (tmp_path / "own").mkdir()
-    assert viewer.add_image(np.eye(5)).save(tmp_path / "own/x.npy") == [str(tmp_path / "own/x.npy")]
+    path = str(tmp_path / "own/x.npy")
+    assert viewer.add_image(np.eye(5)).save(path) == [path]
     assert [path.name for path in (tmp_path / "own").iterdir()] == ["x.npy"]
     assert np.array_equal(np.load(tmp_path / "own/x.npy"), np.eye(5))

@@ -244,6 +244,13 @@ def test_a_finder_and_its_options_are_saved_and_loaded(viewer, panel, user, tmp_
     user.click(step.run_button)
     user.choose("Save settings", tmp_path / "s.json")
     assert json.loads((tmp_path / "s.json").read_text())["find"] == {"saturated": {"level": 8000}}
+    assert "leave out" not in user.status
+    step.options.values = {"level": 1100}
+    user.click(step.run_button)
+    user.click(panel.undo)
+    viewer.layers[-1].data[50, 50] = 1
+    user.choose("Save settings", tmp_path / "s.json")
+    assert "besides its finders' marks" in user.status
     step.options.values = {"level": None}
     step.finder.setCurrentText("hot pixels")
     user.choose("Load settings", tmp_path / "s.json")

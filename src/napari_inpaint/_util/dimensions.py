@@ -11,14 +11,21 @@ from napari_inpaint._util.image import Image
 
 Axis = int | str
 Axes = Sequence[Axis] | str
+PLANES = (("y", "x"), ("lat", "lon"), ("latitude", "longitude"), ("row", "col"), ("row", "column"))
 UNNAMED = re.compile(r"dim_\d+")
 """What xarray calls an axis that was given no name."""
 
 
-def names_of(array: Any) -> list[Hashable]:
+def _folded(names: Sequence[Hashable]) -> list[str]:
+    """Return names in lower case, unless only that tells some apart."""
+    folded = [str(name).casefold() for name in names]
+    return folded if len(set(folded)) == len(set(names)) else list(map(str, names))
+
+
+def names_of(array: Any) -> list[str]:
     """Return the names of an array's axes, or none unless each has its own."""
-    names = list(getattr(array, "dims", ())) if hasattr(array, "data") else []
-    is_unnamed = any(UNNAMED.fullmatch(str(name)) for name in names)
+    names = _folded(getattr(array, "dims", ())) if hasattr(array, "data") else []
+    is_unnamed = any(UNNAMED.fullmatch(name) for name in names)
     return [] if is_unnamed or len(set(names)) < len(names) else names
 
 
@@ -27,11 +34,20 @@ def numbered(axis: Any, image: Any, argument: str) -> Any:
     if not isinstance(axis, str):
         return axis
     names = list(getattr(image, "dims", ()))
-    for matches in (names, [str(name).casefold() for name in names]):
-        if matches.count(wanted := axis if matches is names else axis.casefold()) == 1:
-            return matches.index(wanted)
+    letters = image.axes if isinstance(image, Image) else ""
+    for known in (names, _folded(names), _folded(letters)):
+        for wanted in (axis, axis.casefold()):
+            if known.count(wanted) == 1:
+                return known.index(wanted)
     has = f"its axes are {tuple(names)}" if names else "its axes have no names: give a number"
     raise InpaintError(f"{argument} has {axis!r}, which is not one axis of the image: {has}.")
+
+
+def plane_axes(names: Sequence[Hashable]) -> list[int]:
+    """Return the axes of rows and of columns, if their names are the usual ones."""
+    folded = _folded(names)
+    pairs = (pair for pair in PLANES if all(folded.count(name) == 1 for name in pair))
+    return [folded.index(name) for name in next(pairs, ())]
 
 
 def numbered_axes(
@@ -51,9 +67,8 @@ def numbered_axes(
     taken = {axis % ndim for axis in given if axis in range(-ndim, ndim)}
     if channel_axis is None and isinstance(image, Image) and image.channel_axis not in taken:
         channel_axis = image.channel_axis
-    names = [str(name).lower() for name in image.dims]
-    own = [names.index(name) for name in "yx" if names.count(name) == 1]
-    is_free = len(own) == 2 and taken.isdisjoint(own)
+    own = plane_axes(image.axes if isinstance(image, Image) else image.dims)
+    is_free = own and taken.isdisjoint(own)
     return channel_axis, sorted(own) if axes is None and is_free else axes, along
 
 
@@ -83,7 +98,8 @@ def in_order_of(image: Any, mask: Any, name: str, channel_axis: Any) -> Any:
         if all(own[::-1].index(n) == wanted[::-1].index(n) for n in own if n in wanted):
             return mask
         raise InpaintError(
-            f"The {name} has the axes {tuple(own)}, and the image {tuple(wanted)}: rename them."
+            f"The {name} has the axes {tuple(own)}, and the image {tuple(wanted)}: rename them, or "
+            "pass a plain array that has the image's rows and columns."
         )
     data = mask.data.transpose([own.index(axis) for axis in wanted if axis in own])
     channels = wanted[channel_axis] if channel_axis in range(-len(wanted), len(wanted)) else None

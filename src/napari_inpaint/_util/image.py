@@ -43,8 +43,17 @@ class Image:
     channel_names: tuple[str, ...]
     nodata: float | None
     path: Path
-    _file: Any = field(repr=False)
-    """The `io.ImageFile` that it came from."""
+    dims: tuple[str, ...] = field(repr=False)
+    """The axes' names, as xarray has them: the file's own words, or else the letters."""
+    _metadata: Any = field(repr=False)
+    _present: Any = field(repr=False)
+    """The pixels that are not transparent, or None for all."""
+    _is_labels: bool = field(repr=False)
+
+    @property
+    def ndim(self) -> int:
+        """That of `pixels`."""
+        return len(self.shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -58,17 +67,20 @@ class Image:
         return dtype
 
     @property
-    def dims(self) -> tuple[str, ...]:
-        """The axes' names, as xarray has them: the file's own words, or else the letters."""
-        return tuple(self._file.dimensions or self.axes)
-
-    @property
     def data(self) -> Any:
         """`pixels`, as xarray calls them."""
         return self.pixels
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.pixels, dtype, copy=copy)
+
+
+def spacing_of(letters: str, micrometres: dict[str, float], axes: Any) -> list[float] | None:
+    """Return a pixel's size along some axes, if a file gives it for all of them."""
+    known = range(-len(letters), len(letters))
+    listed = [axis for axis in axes if axis in known] if np.iterable(axes) else []
+    sizes = [micrometres.get(letters[axis], 0) for axis in listed]
+    return sizes if sizes and all(sizes) else None
 
 
 def pixels_of(image: Any) -> Any:

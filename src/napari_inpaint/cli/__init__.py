@@ -16,12 +16,25 @@ from napari_inpaint._util.errors import Hint, InpaintError, one_line
 from napari_inpaint._util.version import VERSION
 from napari_inpaint.cli import check, compare, demo, learn, repair, weights
 
+SELECTING = (
+    "series",
+    "mask_series",
+    "source",
+    "nodata",
+    "axes",
+    "along",
+    "channel_axis",
+    "methods",
+)
+"""Whoever repeats one of these flags means both values. For others, the last is an override."""
+ABBREVIATIONS = {"--l": "--label", "--b": "--border", "--e": "--embeddings"}
+"""argparse took these for `run` until other flags began in the same way."""
 SIGNALLED = 128
 """Shells add this to the number of the signal that stopped a command."""
 
 
 class _StoreOnce(argparse.Action):
-    """Refuse a flag that is given two values, of which argparse would drop the first."""
+    """Notice a flag that is given two values, of which argparse would drop the first in silence."""
 
     def __call__(
         self,
@@ -30,8 +43,12 @@ class _StoreOnce(argparse.Action):
         values: object,
         option_string: str | None = None,
     ) -> None:
-        if vars(namespace).setdefault("given", {}).setdefault(self.dest, values) != values:
-            parser.error(f"{option_string} is given twice, with different values: give it once")
+        if vars(namespace).setdefault("given", {}).setdefault(self.dest, str(values)) != str(
+            values
+        ):
+            if self.dest in SELECTING:
+                parser.error(f"{option_string} is given twice, with different values: give it once")
+            _show_warning(f"{option_string} is given twice, and the last counts.")
         setattr(namespace, self.dest, values)
 
 
@@ -82,7 +99,7 @@ def run(arguments: Sequence[str], open_viewer: Callable[[str], None]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):  # a console's code page lacks most letters
             stream.reconfigure(errors="backslashreplace")
-    parsed = parser.parse_args(arguments)
+    parsed = parser.parse_args([ABBREVIATIONS.get(word, word) for word in arguments])
     try:
         is_window = parsed.command is demo.open_sample  # Qt's loop would sit on the signal
         with warnings.catch_warnings(), nullcontext() if is_window else _interrupted_by_signals():

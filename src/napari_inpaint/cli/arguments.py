@@ -158,7 +158,7 @@ def _add_declared(
             type=option.kind,
             dest=prefix + name,
             metavar=shown,
-            help=text,
+            help=text.replace("%", "%%"),
         )
 
 
@@ -171,9 +171,10 @@ def _finders(settings: SavedSettings, flags: Mapping[str, Any]) -> dict[str, dic
     names = flags["find"] or ([] if "mask" in flags else settings.find)
     find = {name: dict(settings.find.get(name, {})) for name in names}
     for option, value in _given(flags, FINDER_OPTION).items():
-        takers = [n for n in find if option in (o.name for o in describe(finder_named(n).options))]
+        takers = [n for n in find if option in finder_named(n).option_names]
         if not takers:
-            raise InpaintError(f"--{option} is for a finder that has it: see --help, and --find.")
+            owners = [n for n, one in FINDERS.items() if option in one.option_names]
+            raise InpaintError(f"--{option.replace('_', '-')} is for --find {', '.join(owners)}.")
         for name in takers:
             find[name][option] = value
     for name, options in find.items():

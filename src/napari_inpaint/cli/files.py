@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_inpaint import io
 from napari_inpaint._util.errors import Hint, InpaintError
+from napari_inpaint._util.image import spacing_of
 from napari_inpaint._util.missing import as_stored, check_nodata, split_masked
 from napari_inpaint._util.progress import Callback, Progress, Step, finish
 from napari_inpaint.engine.checking.kinds import AUTO, CLASSES
@@ -109,7 +110,7 @@ def _with_what_the_file_says(settings: SavedSettings, image: io.ImageFile) -> Sa
         is_scaled = (zero, one) != (0, 1) and np.isfinite(one - zero + settings.nodata)
         nodata = (settings.nodata - zero) / (one - zero) if is_scaled else settings.nodata
         nodata = round(nodata) if is_scaled and image.pixels.dtype.kind != "f" else nodata
-    own = image.spacing(settings.axes)
+    own = spacing_of(image.metadata.axes, image.metadata.micrometres, settings.axes)
     values = CLASSES if image.is_labels and settings.values == AUTO else settings.values
     return replace(settings, nodata=nodata, spacing=settings.spacing or own, values=values)
 

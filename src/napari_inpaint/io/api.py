@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_inpaint import io
 from napari_inpaint._util.atomic import claimed
+from napari_inpaint._util.dimensions import plane_axes
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.image import Image, pixels_of
 from napari_inpaint._util.missing import declared_nodata, split_masked
@@ -23,12 +24,12 @@ from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io import origins, saving
 from napari_inpaint.io.conversion import check_ending
 from napari_inpaint.io.guards import Inputs, check_name
-from napari_inpaint.io.lengths import in_micrometres
+from napari_inpaint.io.lengths import in_micrometres, in_seconds
 from napari_inpaint.io.records import record_path
 from napari_inpaint.io.settings import write_json
 
 PathName = str | os.PathLike[str]
-LETTERS = {"x": "X", "y": "Y", "z": "Z", "t": "T", "time": "T"}
+LETTERS = {"z": "Z", "t": "T", "time": "T", "c": "C", "channel": "C", "band": "C"}
 
 
 def read(path: PathName, series: int | str | None = None) -> Image | Result:
@@ -74,7 +75,10 @@ def read(path: PathName, series: int | str | None = None) -> Image | Result:
         channel_names=metadata.channel_names,
         nodata=blank,
         path=contents.path.absolute(),
-        _file=file,
+        dims=file.dimensions or tuple(metadata.axes),
+        _metadata=metadata,
+        _present=file.present(next(iter(channels), None)),
+        _is_labels=file.is_labels,
     )
     if history is None:
         return image
@@ -89,31 +93,25 @@ def _metadata_of(result: Result) -> io.Metadata:
     """Describe an image that has no file, by its record and by what xarray knows of it."""
     image = result.image
     record = result.record
-    names = [str(name).lower() for name in getattr(image, "dims", ())] or [""] * image.ndim
-    letters = [LETTERS.get(name, "Q") for name in names]
-    if not {"Y", "X"} <= set(letters) or len(set(letters)) < len(letters) - letters.count("Q"):
-        letters = [
-            letter if letter == "T" and letters.count("T") == 1 else "Q" for letter in letters
-        ]
-        for axis, letter in zip(reversed(record["axes"]), "XYZ", strict=False):
-            letters[axis] = letter
+    dims = getattr(image, "dims", ("",) * image.ndim)
+    letters = [LETTERS.get(str(name).lower(), "Q") for name in dims]
     channel = record["channel_axis"]
     is_rgb = channel == image.ndim - 1 and image.shape[-1] == 3 and image.dtype.kind == "u"
-    if channel is not None:
-        letters[channel] = "S" if is_rgb else "C"
+    own = dict(zip(plane_axes(dims) or record["axes"][-2:], "YX", strict=True))
+    own |= {} if channel is None else {channel: "S" if is_rgb else "C"}
+    taken = [*letters, *own.values()]
+    letters = [own.get(n, one if taken.count(one) == 1 else "Q") for n, one in enumerate(letters)]
     steps: dict[str, tuple[float, str]] = {}
-    for letter, name in zip(letters, getattr(image, "dims", ()), strict=False):
-        places = image.coords.get(name)
-        if letter in "XYZ" and places is not None and places.size > 1 and "units" in places.attrs:
+    for letter, name in zip(letters, dims, strict=True):
+        places = getattr(image, "coords", {}).get(name)
+        if places is not None and places.size > 1 and places.dtype.kind in "iuf":
             sizes = np.abs(np.diff(places.values))
-            steps |= (
-                {letter: (sizes[0], places.attrs["units"])}
-                if np.allclose(sizes, sizes[0], atol=0)
-                else {}
-            )
+            if np.allclose(sizes, sizes[0], atol=0):
+                steps[letter] = (sizes[0], places.attrs.get("units", ""))
     return io.Metadata(
         "".join(letters),
-        in_micrometres(steps),
+        in_micrometres({letter: steps[letter] for letter in "XYZ" if letter in steps}),
+        seconds=in_seconds(*steps.get("T", (None, ""))),
         colour="rgb" * is_rgb,
         no_data=next(iter(declared_nodata(image)), record.get("nodata")),
     )
@@ -123,7 +121,7 @@ def _as_new(result: Result, pixels: Any, history: History) -> tuple[io.Contents,
     if result.file is None:
         file = io.ImageFile(Path("array"), pixels, _metadata_of(result))
     else:
-        metadata = replace(result.file._file.metadata, no_data=result.file.nodata)
+        metadata = replace(result.file._metadata, no_data=result.file.nodata)
         file = io.ImageFile(result.file.path, pixels, metadata)
     contents = io.Contents.of(file)
     return contents, saving.Repaired(contents.series[0], file, pixels, history.marks, history)

@@ -93,14 +93,6 @@ class ImageFile:
             lazy, da.broadcast_to(self.missing(), lazy.shape).rechunk(lazy.chunks)
         )
 
-    def spacing(self, axes: Any) -> list[float] | None:
-        """Return a pixel's size along some axes, if the file gives it for all of them."""
-        letters = self.metadata.axes
-        known = range(-len(letters), len(letters))
-        listed = [axis for axis in axes if axis in known] if np.iterable(axes) else []
-        sizes = [self.metadata.micrometres.get(letters[axis], 0) for axis in listed]
-        return sizes if sizes and all(sizes) else None
-
     def present(self, channel_axis: int | None) -> Any:
         """Return the pixels that are not transparent, if any can be."""
         axes = self.metadata.axes

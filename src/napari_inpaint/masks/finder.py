@@ -12,7 +12,7 @@ from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Callback, Progress, Work, follow, ignore
 from napari_inpaint.masks.search import Found, Search
 from napari_inpaint.networks.weights import Weights
-from napari_inpaint.toolkit.options import option, parse
+from napari_inpaint.toolkit.options import describe, option, parse
 
 FEWEST_FRAMES = 3
 """With fewer, what passes cannot be told from what stays."""
@@ -38,6 +38,11 @@ class Finder:
     """Whether it gives one mask for all frames."""
     weights: tuple[Weights, ...] = ()
     """The pretrained networks that it runs."""
+
+    @property
+    def option_names(self) -> list[str]:
+        """Those of its options."""
+        return [one.name for one in describe(self.options)]
 
     def checked(self, options: Mapping[str, object]) -> Any:
         """Build its options from a caller's keywords."""

@@ -125,7 +125,8 @@ def _load(path: Path, version: tuple[int, int], device: torch.device, dtype: tor
         state = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # torch raises many types for a damaged file
         raise InpaintError(
-            f"{path} is truncated, or is not a file of torch weights: delete it, or "
+            f"{path} is truncated, or is not a file of torch weights: if it is a broken download, "
+            "delete it, or else "
             f"{VGG.alternative}."
         ) from error
     with path.open("rb") as file:

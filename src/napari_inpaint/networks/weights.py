@@ -110,8 +110,8 @@ VGG = _TorchvisionWeights(
     megabytes=548,
     licence="BSD-3-Clause (torchvision), trained on ImageNet, whose terms are for research",
     variable="NAPARI_INPAINT_VGG",
-    alternative="pass weights=PATH, or set NAPARI_INPAINT_VGG, with a torchvision VGG-16 or "
-    "VGG-19 state dict",
+    alternative="name a torchvision VGG-16 or VGG-19 state dict with weights=PATH (--weights), "
+    "or in NAPARI_INPAINT_VGG",
 )
 WEIGHTS: dict[str, Weights] = {weights.name: weights for weights in (VGG,)}
 

@@ -43,6 +43,7 @@ def filtered(image: Tensor, gain: Tensor) -> Tensor:
 
 def transform(values: Tensor, shape: Sequence[int]) -> Tensor:
     """Return the Fourier transform over the last axes, zero-padded to `shape`."""
+    values = values.contiguous() if 0 in values.stride() else values  # which older MKL refuses
     spectrum: Tensor = torch.fft.rfftn(values, shape)
     return spectrum
 

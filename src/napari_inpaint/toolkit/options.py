@@ -62,6 +62,7 @@ class Option:
 
     def check(self, value: Any) -> Any:
         """Return `value` as a plain Python value, or raise if it is not allowed."""
+        value = value.item() if getattr(value, "shape", None) == () else value
         if value is None and self.default is None:
             return None
         if self.picker:
@@ -90,6 +91,8 @@ def describe(options: type) -> list[Option]:
         hint = hints[field.name]
         choices = get_args(hint) if get_origin(hint) is Literal else ()
         kind = str if choices else next(iter(get_args(hint)), hint)
+        if kind not in (int, float, str):
+            raise TypeError(f"The option {field.name} must be a number, a Literal or a path.")
         declared.append(Option(field.name, kind, field.default, choices=choices, **field.metadata))
     # A method's own options come before those that it inherits.
     return sorted(declared, key=lambda item: item.name not in get_annotations(options))

@@ -24,7 +24,7 @@ def joined_to(source, own=TEXTURE):
 
 
 def test_a_piece_is_stretched_to_meet_the_rim():
-    stretched = ndi.affine_transform(TEXTURE, [1 / 1.12, 1], [32 - 32 / 1.12, 0])
+    stretched = ndi.affine_transform(TEXTURE, np.diag([1 / 1.12, 1]), [32 - 32 / 1.12, 0])
     assert joined_to(stretched).turns[0].diagonal() == pytest.approx([1.12, 1], abs=0.05)
 
 

@@ -3,6 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import DTypeLike
+
+from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.image import Image
 from napari_inpaint.geometry.sparse import SparseMask
 
@@ -38,3 +42,6 @@ class Result:
     _points: SparseMask = field(repr=False)
     """`synthetic`, as coordinates along all of the image's axes."""
     file: Image | None = None
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self.image, dtype, copy=copy)

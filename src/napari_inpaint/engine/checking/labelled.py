@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from napari_inpaint._util.dimensions import in_order_of, numbered_axes
-from napari_inpaint._util.image import Image, described, pixels_of
+from napari_inpaint._util.image import Image, described, pixels_of, spacing_of
 from napari_inpaint._util.missing import declared_nodata
 from napari_inpaint.engine.checking.kinds import AUTO, CLASSES
 from napari_inpaint.engine.checking.recipe import Settings
@@ -14,10 +14,10 @@ from napari_inpaint.engine.checking.recipe import Settings
 def _with_what_the_file_says(image: Image, source: Any, given: dict[str, Any]) -> Any:
     """Complete the `given` settings, and return `source` without transparent pixels."""
     if given.get("spacing") is None:
-        given["spacing"] = image._file.spacing(given["axes"])
-    if image._file.is_labels and given.get("values", AUTO) == AUTO:
+        given["spacing"] = spacing_of(image.axes, image.micrometres, given["axes"])
+    if image._is_labels and given.get("values", AUTO) == AUTO:
         given["values"] = CLASSES
-    present = image._file.present(given["channel_axis"])
+    present = image._present if given["channel_axis"] == image.channel_axis else None
     if present is None or source is None:
         return source if present is None else present
     return present & (np.asarray(source) != 0)

@@ -95,7 +95,8 @@ def _stylise_tile(
     for _, part in each(range(iterations)):
         yield part.started()
         _, change.grad = value_and_gradient(objective, change)
-        adam.step()
+        with torch.device("cpu"):  # torch 2.5 would count its steps on the default device
+            adam.step()
     return start + step_scale * change
 
 

@@ -69,8 +69,12 @@ class Mask:
         self.is_see_through = False
         self.is_confirmed = "mask" in layer.name.lower() or is_blank(layer)
         """Whether it is surely for damage, and not a segmentation that happens to fit."""
-        self.finders: dict[str, dict[str, Any]] = {}
-        """Those that have painted into it, with their options."""
+        self.origins: list[tuple[dict[str, Any], SparseMask]] = []
+        """How marks other than the user's own were made, each with its pixels of the image."""
+
+    def standing_origins(self, marks: SparseMask) -> list[tuple[dict[str, Any], SparseMask]]:
+        """Return those `origins` of which some `marks` still hold most: the others were undone."""
+        return [(note, own) for note, own in self.origins if (own - marks).count < own.count / 2]
 
     def look(self, box: Slices | None = None) -> Stroke | None:
         """Return what has changed since the last look, in a box of the layer or anywhere."""

@@ -158,7 +158,8 @@ class Exports:
             left_out = script.left_out(holes, asked.request()) if asked.marks else ""
             settings = asked.saved()
             for step in self._steps:
-                settings = step.saved(settings)
+                settings, more = step.saved(settings)
+                left_out = " and ".join(filter(None, (left_out, more)))
             save_settings(Path(name), settings, left_out)
             remark = f" They leave out {left_out}. Copy Python call has it all." if left_out else ""
             self._work.say(f"Saved the settings.{remark}")

@@ -4,9 +4,12 @@ A widget hands its function layers, and gets a future of layers from a worker th
 napari-assistant calls the same function with arrays, in a pipeline, and gets an array at once.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,13 +20,17 @@ from napari.viewer import current_viewer
 
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Callback
+from napari_inpaint._util.words import counted
 from napari_inpaint.engine.api import history_of, inpaint, inpaint_stages
 from napari_inpaint.engine.assembling.result import Result
 from napari_inpaint.engine.reading.units import saturate
 from napari_inpaint.geometry.sparse import is_lazy
+from napari_inpaint.io import origins
+from napari_inpaint.masks.finder import Finder
 from napari_inpaint.masks.registry import FINDERS, finder_named
 from napari_inpaint.masks.search import Search
 from napari_inpaint.methods import METHODS
+from napari_inpaint.networks.weights import Weights
 from napari_inpaint.widgets.layers import looks
 from napari_inpaint.widgets.layers.inputs import full_resolution, placement
 from napari_inpaint.widgets.layers.mask_layers import Snapshot
@@ -41,6 +48,7 @@ from napari_inpaint.widgets.qt.weights_offer import agree_on_weights
 from napari_inpaint.widgets.qt.work_bar import WorkBar
 
 Layers = list[LayerDataTuple]
+Work = Callable[[Callback], Layers]
 LARGEST_INT = 2**31 - 1
 
 
@@ -63,24 +71,54 @@ class _Extras:
         self.form.show_owner(owners[gui[chooser].value])
         gui["extras"].bind(self, call=False)
 
-    def start(self, work: Callable[[Callback], Layers], done: str) -> "Future[Layers]":
-        """Run some work in the worker. A failure appears as status, and gives no layers."""
-        if self.work.busy:
-            raise InpaintError("The last run has not ended: wait, or press Cancel.")
+    def agree_on(self, weights: Sequence[Weights]) -> None:
+        """Ask about any weights that are not here."""
+        for one in weights:
+            given = self.form.values.get("weights", "")
+            self.form.values = {"weights": agree_on_weights(self.form, one, given)}
+
+    def start(self, prepare: Callable[[], Work]) -> "Future[Layers]":
+        """Prepare some work, and run it in the worker. A failure is a status, with no layers."""
         future = Future[Layers]()
 
         def finish(layers: Layers) -> str:
-            future.set_result(layers)
-            return done
+            future.set_result(_renamed(layers))
+            return f"Added {counted(len(layers), 'layer')}."
 
         def end() -> None:
             self.work.changed.disconnect(end)
             if not future.done():
                 future.set_result([])
 
-        self.work.start(work, finish)
-        self.work.changed.connect(end)
+        try:
+            if self.work.busy:
+                raise InpaintError("The last run has not ended: wait, or press Cancel.")
+            self.work.start(prepare(), finish)
+            self.work.changed.connect(end)
+        except InpaintError as error:
+            self.work.say(str(error))
+            future.set_result([])
         return future
+
+
+def _renamed(layers: Layers) -> Layers:
+    """Give layers names that are free, since napari would overwrite a layer of the same name."""
+    viewer = current_viewer()
+    taken = {layer.name for layer in viewer.layers} if viewer else set()
+    suffixes = (f" [{number}]" if number else "" for number in count())
+    described: Any = layers
+    suffix = next(s for s in suffixes if all(m["name"] + s not in taken for _, m, _ in described))
+    for _, meta, _ in described:
+        meta["name"] += suffix
+    return layers
+
+
+def _no_data(file: Path | None, shape: Sequence[int]) -> float | None:
+    """Return the no-data value of a layer's file, which napari's reader leaves out."""
+    with suppress(InpaintError):  # another plugin's format
+        if file is not None and (found := origins.described(file, shape)):
+            return found[0].no_data
+    return None
 
 
 def _layers_of(kind: type[Any]) -> dict[str, Any]:
@@ -142,6 +180,7 @@ def _inpainting(
             method,
             channel_axis=axis,
             source=source,
+            nodata=_no_data(file, pixels.shape),
             progress=report,
             **keywords,
         )
@@ -191,15 +230,42 @@ def inpaint_under_labels(
     seed : int
         Another seed gives another, equally likely, fill.
     """
-    _require(image=image, mask=mask)
-    if not isinstance(image, Image):
+    if extras is None:
         axis = _colour_axis(image) if mask.shape != image.shape else None
         return inpaint(image, mask, method or "auto", channel_axis=axis, grow=grow, seed=seed)  # type: ignore[no-any-return]
-    for weights in METHODS[method].weights:
-        given = extras.form.values["weights"]
-        extras.form.values = {"weights": agree_on_weights(extras.form, weights, given)}
-    work = _inpainting(image, mask, method, grow=grow, seed=seed, **extras.form.values)
-    return extras.start(work, "The fill and its stages are new layers.")  # type: ignore[no-any-return]
+
+    def prepare() -> Work:
+        _require(image=image, mask=mask)
+        extras.agree_on(METHODS[method].weights)
+        return _inpainting(image, mask, method, grow=grow, seed=seed, **extras.form.values)
+
+    return extras.start(prepare)  # type: ignore[no-any-return]
+
+
+def _labels(
+    finder: Finder, pixels: Any, report: Callback | None, options: Mapping[str, Any], **about: Any
+) -> Any:
+    mask = finder.mask(Search.of(pixels, **about), False, report, **options)
+    return np.broadcast_to(mask, pixels.shape[: about["channel_axis"]]).astype(np.uint8)
+
+
+def _finding(image: Any, finder: Finder, options: Mapping[str, Any]) -> Work:
+    pixels = full_resolution(image)
+    file = file_of(image)
+    axis = _colour_axis(image)
+    look = {**placement(image), **looks.mask_look(), "name": f"{image.name} {finder.name} mask"}
+
+    def work(report: Callback) -> Any:
+        nodata = _no_data(file, pixels.shape)
+        return [
+            (
+                _labels(finder, pixels, report, options, channel_axis=axis, nodata=nodata),
+                look,
+                "labels",
+            )
+        ]
+
+    return work
 
 
 @magic_factory(
@@ -221,21 +287,13 @@ def find_damage(
     finder : str
         The kind of damage.
     """
-    _require(image=image)
     chosen = finder_named(finder or next(iter(FINDERS)))
-    pixels = full_resolution(image) if isinstance(image, Image) else image
-    axis = _colour_axis(image)
+    if extras is None:
+        return _labels(chosen, image, None, {}, channel_axis=_colour_axis(image))  # type: ignore[no-any-return]
 
-    def labels(report: Callback | None, **options: object) -> Any:
-        mask = chosen.mask(Search.of(pixels, channel_axis=axis), False, report, **options)
-        return np.broadcast_to(mask, pixels.shape[:axis]).astype(np.uint8)
+    def prepare() -> Work:
+        _require(image=image)
+        extras.agree_on(chosen.weights)
+        return _finding(image, chosen, extras.form.values)
 
-    if not isinstance(image, Image):
-        return labels(None)  # type: ignore[no-any-return]
-    options = extras.form.values
-    look = {**placement(image), **looks.mask_look(), "name": f"{image.name} {chosen.name} mask"}
-
-    def work(report: Callback) -> Any:
-        return [(labels(report, **options), look, "labels")]
-
-    return extras.start(work, "What was found is a new layer.")  # type: ignore[no-any-return]
+    return extras.start(prepare)  # type: ignore[no-any-return]

@@ -1,7 +1,9 @@
 """The step Find."""
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import or_
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from napari_inpaint.widgets.layers.document import Document
 from napari_inpaint.widgets.layers.tracked_masks import LabelsMask, add_mask
 from napari_inpaint.widgets.qt.controls import Choice, Form, Status
 from napari_inpaint.widgets.qt.options_form import OptionsForm
+from napari_inpaint.widgets.qt.weights_offer import agree_on_weights
 from napari_inpaint.widgets.steps.fill import FillStep
 from napari_inpaint.widgets.steps.step import Step, Workspace
 
@@ -36,6 +39,7 @@ class FindStep(Step):
 
     def __init__(self, space: Workspace) -> None:
         super().__init__(space)
+        self._loaded: dict[str, dict[str, Any]] = {}
         self.finder = Choice()
         self.summary = Status()
         self.options = OptionsForm()
@@ -53,13 +57,28 @@ class FindStep(Step):
         self.summary.setText(self.finder.chosen.summary)
         self.options.show_owner(self.finder.chosen)
 
-    def saved(self, settings: SavedSettings) -> SavedSettings:
-        """Add the finders that have painted into the mask."""
-        mask = self.selection.required.mask
-        return settings if mask is None else replace(settings, find=dict(mask.finders))
+    def saved(self, settings: SavedSettings) -> tuple[SavedSettings, str]:
+        """Add the finders that have painted into the mask, or else those that were loaded."""
+        asked = self.space.step(FillStep).asked()
+        if asked.marks is None or asked.document.mask is None:
+            return replace(settings, find=self._loaded), ""
+        marks = asked.marks.read()
+        origins = sorted(asked.document.mask.standing_origins(marks), key=lambda one: one[1].count)
+        widest = {
+            note["finder"]: (note["options"], own) for note, own in origins if "finder" in note
+        }
+        if not widest:
+            return replace(settings, find=self._loaded), ""
+        found = reduce(or_, (own for _, own in widest.values()))
+        differs = (found - marks).count or (marks - found).count
+        find = {name: options for name, (options, _) in widest.items()}
+        return replace(settings, find=find), "what the mask has besides its finders' marks" * bool(
+            differs
+        )
 
     def adopt(self, settings: SavedSettings) -> None:
         """Set the options of each finder that is named, and show the first."""
+        self._loaded = settings.find
         for name in reversed(settings.find):
             self.finder.chosen = FINDERS[name]
             self.options.adopt(settings.find[name])
@@ -70,18 +89,20 @@ class FindStep(Step):
         document = asked.document
         finder = self.finder.chosen
         options = self.options.values
+        for weights in finder.weights:
+            agree_on_weights(self, weights)
 
         def work(report: Callback) -> SparseMask:
             found = follow(finder.search(asked.search(), options), report)
             return document.sheets[0].marks(found.sparse(asked.channels is not None), own=False)
 
-        self.work.start(work, partial(self._paint, document, {finder.name: options}))
+        self.work.start(
+            work, partial(self._paint, document, {"finder": finder.name, "options": options})
+        )
 
-    def _paint(
-        self, document: Document, finders: dict[str, dict[str, object]], found: SparseMask
-    ) -> str:
+    def _paint(self, document: Document, note: dict[str, Any], found: SparseMask) -> str:
         if not found.count:
-            has_threshold = any("threshold" in options for options in finders.values())
+            has_threshold = "threshold" in note["options"]
             return "Found nothing." + " A lower threshold finds more." * has_threshold
         viewer = self.selection.viewer
         is_paintable = isinstance(document.mask, LabelsMask) and document.mask.is_confirmed
@@ -92,7 +113,7 @@ class FindStep(Step):
         mask = document.mask
         assert isinstance(mask, LabelsMask)
         mask.layer.visible = True
-        mask.finders |= finders
+        mask.origins.append((note, found))
         fresh = mask.add(found, document.image)
         if not fresh.count:
             return f'All that was found is in "{mask.layer.name}" already.'

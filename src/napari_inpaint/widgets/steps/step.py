@@ -54,9 +54,9 @@ class Step(QWidget):
         """Come to the front."""
         self.space.tabs.setCurrentWidget(self)
 
-    def saved(self, settings: SavedSettings) -> SavedSettings:
-        """Add to the settings that are being saved."""
-        return settings
+    def saved(self, settings: SavedSettings) -> tuple[SavedSettings, str]:
+        """Add to the settings that are being saved, and say what of the repair they leave out."""
+        return settings, ""
 
     def adopt(self, settings: SavedSettings) -> None:
         """Set the controls from settings that were loaded."""
