@@ -36,6 +36,11 @@ def _number(word: str) -> float:
     return int(word) if word.lstrip("-").isdigit() else float(word)
 
 
+def auto_or_number(word: str) -> int | str:
+    """Read a whole number, or "auto". argparse shows this name if it cannot."""
+    return word if word == "auto" else int(word)
+
+
 def whole_numbers(words: str) -> list[int]:
     """Read numbers with commas between them. argparse shows this name if it cannot."""
     return [int(word, 16 if word.lower().startswith("0x") else 10) for word in words.split(",")]
@@ -56,9 +61,8 @@ def add_inputs(parser: ArgumentParser) -> None:
         "--find",
         action="append",
         default=[],
-        choices=FINDERS,
-        metavar="NAME",
-        help=f"find the damage, with or without a MASK: {', '.join(FINDERS)}",
+        metavar="NAME|PATH",
+        help=f"find the damage, with or without a MASK: {', '.join(FINDERS)}, or a taught finder",
     )
     add(
         "--series",
@@ -100,7 +104,12 @@ def add_inputs(parser: ArgumentParser) -> None:
         help="take a mask that was drawn on a smaller copy (default: if the image has a pyramid)",
     )
     add("--enclosed", action="store_true", help="fill only the holes that do not touch the border")
-    add("--grow", type=int, metavar="PX", help="widen the mask, to catch halos")
+    add(
+        "--grow",
+        type=auto_or_number,
+        metavar="auto|PX",
+        help="widen the mask: as far as each hole's halo reaches, or by so many pixels",
+    )
     add("--source", type=Path, metavar="FILE", help="a mask of where texture may be learnt from")
     add(
         "--channel-axis",
@@ -123,7 +132,7 @@ def add_inputs(parser: ArgumentParser) -> None:
     add("--values", choices=KINDS, help="what a filled pixel may be (default: auto)")
     add(
         "--mosaic",
-        type=lambda word: word if word == "auto" else int(word),
+        type=auto_or_number,
         metavar="auto|N",
         help="the period of a colour or polarisation mosaic, or 1 for none (default: auto)",
     )

@@ -93,7 +93,13 @@ def output_for(image: Path, arguments: Namespace) -> Path:
 
 def images_in(folder: Path, arguments: Namespace) -> list[Path]:
     """List the images to fill, and name whatever else is there."""
-    roles = (arguments.mask, arguments.source, arguments.settings, arguments.output)
+    roles = (
+        arguments.mask,
+        arguments.source,
+        arguments.settings,
+        arguments.output,
+        *map(Path, arguments.find),
+    )
     others = {identity(path) for path in roles if path}
     listed = [path for path in _visible(folder) if identity(path) not in others]
     stages = {name for path in listed for name in stages_of(path)}

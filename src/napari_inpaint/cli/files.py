@@ -3,7 +3,7 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import or_
 from pathlib import Path
@@ -16,13 +16,15 @@ from napari_inpaint._util.errors import Hint, InpaintError
 from napari_inpaint._util.image import spacing_of
 from napari_inpaint._util.missing import as_stored, check_nodata, split_masked
 from napari_inpaint._util.progress import Callback, Progress, Step, finish
+from napari_inpaint.engine.assembling.lazy import as_dask
 from napari_inpaint.engine.checking.kinds import AUTO, CLASSES
 from napari_inpaint.engine.checking.request import Layout, check_layout
 from napari_inpaint.geometry.components import enclosed
-from napari_inpaint.geometry.sparse import SparseMask
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 from napari_inpaint.io.image_file import unnamed_axes
 from napari_inpaint.io.masks import ANY, EACH, MaskFile, Place, read_mask, simplified, warn_if_most
 from napari_inpaint.io.settings import SavedSettings
+from napari_inpaint.masks.halo import with_halos
 from napari_inpaint.masks.registry import finder_named
 from napari_inpaint.masks.search import Search
 
@@ -123,6 +125,8 @@ class Subject:
     settings: SavedSettings
     arguments: Namespace
     place: Place
+    origins: list[dict[str, Any]] = field(default_factory=list)
+    """How each part of its damage was marked, once that has been read."""
 
     @classmethod
     def of(
@@ -210,7 +214,9 @@ class Subject:
             mosaic=settings.mosaic,
             device=settings.device,
         )
-        return replace(search, masked=missing)
+        levels = (as_dask(level) if is_lazy(level) else level for level in image.levels())
+        search = replace(search, masked=missing, channel_names=image.metadata.channel_names)
+        return search.with_levels(list(map(image.export, levels)))
 
     def _found(self, name: str, progress: Callback) -> SparseMask:
         """Return what a finder flags, with all of the image's axes."""
@@ -218,11 +224,16 @@ class Subject:
         def report(step: Step) -> None:
             progress(Progress(0, f"{name} ({step.fraction:.0%})"))
 
-        found = finish(finder_named(name).search(self._search, self.settings.find[name]), report)
+        finder = finder_named(name)
+        options = self.settings.find[name]
+        found = finish(finder.search(self._search, options), report)
+        self.origins.append(found.notes)
         usual = ANY if self.image.metadata.colour else EACH
-        channel = self.settings.channel_axis
-        is_by_channel = (self.arguments.mask_channels or usual) == EACH
-        return simplified(found.sparse(is_by_channel), channel)
+        marks = found.sparse(by_channel=(self.arguments.mask_channels or usual) == EACH)
+        is_grow_given = self.arguments.grow is not None or vars(self.arguments).get("settings")
+        if finder.wings is not None and not is_grow_given:
+            marks = finish(with_halos(self._search, marks, finder.wings), report)
+        return simplified(marks, self.settings.channel_axis)
 
     def painted(self, path: Path, image: io.ImageFile, channel: int | None) -> SparseMask:
         """Read a mask as the flags say, for this image or for one frame of it."""
@@ -248,6 +259,8 @@ class Subject:
         image = self.image
         channel = self.settings.channel_axis
         shape = image.pixels.shape
+        if mask is not None:
+            self.origins.append({"how": "file", "name": self.arguments.mask.name})
         marks = self.painted(mask, image, channel) if isinstance(mask, Path) else mask
         marks = SparseMask.of([1] * len(shape), []) if marks is None else marks
         for name in self.settings.find:

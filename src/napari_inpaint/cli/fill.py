@@ -4,7 +4,7 @@ import hashlib
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -28,6 +28,7 @@ from napari_inpaint.io.guards import Inputs
 from napari_inpaint.io.masks import MisfitError, is_regions
 from napari_inpaint.io.records import read_record, record_path
 from napari_inpaint.io.settings import SavedSettings, write_json
+from napari_inpaint.masks.registry import FINDERS
 from napari_inpaint.methods import find_method
 
 FIRST_FLAGS = ("find", "axes", "channel_axis", "stages")
@@ -44,9 +45,14 @@ def stage_kinds(settings: SavedSettings, arguments: Namespace) -> dict[str, str]
     return {stage.name: stage.kind for stage in stages}
 
 
+def _saved_finders(names: Iterable[str]) -> list[Path]:
+    return [Path(name) for name in names if name not in FINDERS]
+
+
 def inputs_of(image: Path, arguments: Namespace) -> list[Path]:
     """List what is read for an image, but for a mask that is found in a folder."""
     given = [image, record_path(image), arguments.source, arguments.settings]
+    given += _saved_finders(arguments.find)
     is_one_mask = arguments.mask and (arguments.mask.is_file() or io.is_image(arguments.mask))
     return [path for path in (*given, arguments.mask if is_one_mask else None) if path]
 
@@ -62,7 +68,7 @@ def fingerprint_of(
     files: Iterable[Path | None], settings: SavedSettings, arguments: Namespace
 ) -> str:
     """Return what changes when some images and masks do, or the source, or the settings."""
-    paths = list(filter(None, (*files, arguments.source)))
+    paths = list(filter(None, (*files, arguments.source, *_saved_finders(settings.find))))
     if absent := [path for path in paths if not path.exists()]:
         raise InpaintError(f"{absent[0]} does not exist.")
     given = vars(arguments)
@@ -93,7 +99,11 @@ def repair(
     is_sent = subject.arguments.scheduler and not is_lazy(pixels)
     subject.suggest_along()
     plan = make_plan(
-        as_dask(pixels) if is_sent else pixels, mask, subject.learnable(), subject.settings
+        as_dask(pixels) if is_sent else pixels,
+        mask,
+        subject.learnable(),
+        replace(subject.settings, masks=subject.origins),
+        progress,
     )
     run = run_plan(plan, progress, subject.arguments.stages)
     filled = run.pixels.compute(scheduler="threads") if is_sent else run.pixels

@@ -32,7 +32,7 @@ def inpaint(
     axes: Axes | None = None,
     along: Axis | None = None,
     source: ArrayLike | None = None,
-    grow: int = 0,
+    grow: int | str = 0,
     seed: int = 0,
     device: str = "auto",
     nodata: float | None = None,
@@ -69,8 +69,9 @@ def inpaint(
         what none of them saw. By default, each plane is filled by itself.
     source : array-like, optional
         Nonzero where texture may be learnt from, shaped like `mask`. By default, everywhere.
-    grow : int, optional
-        Also fill every pixel within this distance of the mask.
+    grow : int or "auto", optional
+        Also fill every pixel within this distance of the mask. ``"auto"`` widens each hole as far
+        as its own halo or fringe reaches on each side, for which a lazy image is read at once.
     seed : int, optional
         Selects the random sample.
     device : str, optional
@@ -132,7 +133,7 @@ def inpaint(
         spacing=spacing,
         along=along,
     )
-    run = run_plan(make_plan(pixels, mask, source, settings), progress, may_defer=True)
+    run = run_plan(make_plan(pixels, mask, source, settings, progress), progress, may_defer=True)
     return labelled_like(image, run.image)
 
 
@@ -145,7 +146,7 @@ def inpaint_stages(
     axes: Axes | None = None,
     along: Axis | None = None,
     source: ArrayLike | None = None,
-    grow: int = 0,
+    grow: int | str = 0,
     seed: int = 0,
     device: str = "auto",
     nodata: float | None = None,
@@ -199,7 +200,7 @@ def inpaint_stages(
         spacing=spacing,
         along=along,
     )
-    run = run_plan(make_plan(pixels, mask, source, settings), progress, wants_stages=True)
+    run = run_plan(make_plan(pixels, mask, source, settings, progress), progress, wants_stages=True)
     result = run.result(history_of(image) if isinstance(image, Result) else None)
     file = own if isinstance(own := described(image), Image) else None
     return replace(result, image=labelled_like(image, result.image), file=file)

@@ -268,7 +268,7 @@ def compare(
     channel_axis: Axis | None = None,
     axes: Axes | None = None,
     source: ArrayLike | None = None,
-    grow: int = 0,
+    grow: int | str = 0,
     seed: int = 0,
     device: str = "auto",
     progress: Callback | None = None,

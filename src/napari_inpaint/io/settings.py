@@ -9,7 +9,7 @@ from typing import Any
 from napari_inpaint._util.atomic import replacing
 from napari_inpaint._util.checks import check_count
 from napari_inpaint._util.errors import InpaintError
-from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Settings
+from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Settings, check_grow
 from napari_inpaint.masks.registry import finder_named
 from napari_inpaint.methods import find_method
 from napari_inpaint.toolkit.options import parse
@@ -42,7 +42,7 @@ class SavedSettings(Settings):
 
 
 def read_json(path: Path, kind: str, known_format: int) -> dict[str, Any]:
-    """Read a versioned JSON file, in UTF-8 or UTF-16, with or without a byte-order mark."""
+    """Read a JSON file of some format or an earlier one, in UTF-8 or UTF-16."""
     try:
         contents = json.loads(path.read_bytes())
     except UnicodeDecodeError as error:
@@ -51,7 +51,7 @@ def read_json(path: Path, kind: str, known_format: int) -> dict[str, Any]:
         raise InpaintError(f"{path} is not valid JSON: {error}.") from error
     if not isinstance(contents, dict) or not isinstance(contents.get("format"), int):
         raise InpaintError(f'{path} is not a {kind} file: it needs a whole number as "format".')
-    if contents["format"] != known_format:
+    if contents["format"] not in range(1, known_format + 1):
         raise InpaintError(
             f"{path} has format {contents['format']!r}, and this version reads {known_format}: "
             "upgrade napari-inpaint."
@@ -68,6 +68,7 @@ def write_json(path: Path, contents: dict[str, Any], indent: int | None = None) 
 def save_settings(path: Path, settings: SavedSettings, left_out: str = "") -> None:
     """Write a settings file, with words on what it does not reproduce."""
     contents = {"format": SETTINGS_FORMAT, **asdict(settings)}
+    del contents["masks"]
     for name in ("mask_axes", "mask_along", "find", *DATA_SETTINGS):
         if contents[name] in (None, "auto", {}):
             del contents[name]
@@ -77,7 +78,7 @@ def save_settings(path: Path, settings: SavedSettings, left_out: str = "") -> No
 def load_settings(path: Path) -> SavedSettings:
     """Read and check a settings file."""
     contents = read_json(path, "settings", SETTINGS_FORMAT)
-    names = [f.name for f in fields(SavedSettings)]
+    names = [f.name for f in fields(SavedSettings) if f.name != "masks"]
     del contents["format"]
     contents.pop("leaves_out", None)
     try:
@@ -92,8 +93,8 @@ def load_settings(path: Path) -> SavedSettings:
         plane = contents.get("plane", {}).items()
         contents["plane"] = {int(axis): check_count(index, "plane") for axis, index in plane}
         settings = SavedSettings(**contents)
-        for name in ("grow", "seed"):
-            check_count(getattr(settings, name), name)
+        check_grow(settings.grow)
+        check_count(settings.seed, "seed")
         for label in settings.label if isinstance(settings.label, list) else [settings.label]:
             check_count(label, "label")
         if not isinstance(settings.mask_axes, list | None):

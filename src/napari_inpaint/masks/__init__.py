@@ -9,16 +9,22 @@ from napari_inpaint.masks.cosmic import cosmic_rays
 from napari_inpaint.masks.hot import hot_pixels
 from napari_inpaint.masks.lines import scan_lines
 from napari_inpaint.masks.saturation import saturated
+from napari_inpaint.masks.selecting import select
 from napari_inpaint.masks.static import static_defects
+from napari_inpaint.masks.teaching import TaughtFinder, learn, load
 from napari_inpaint.masks.transient import transients
 from napari_inpaint.masks.unmeasured import non_finite
 
 __all__ = [
+    "TaughtFinder",
     "cosmic_rays",
     "hot_pixels",
+    "learn",
+    "load",
     "non_finite",
     "saturated",
     "scan_lines",
+    "select",
     "static_defects",
     "transients",
 ]

@@ -92,6 +92,7 @@ FINDER = Finder(
     "Small clusters and tracks that are sharper than any star or spot can be.",
     Options,
     _run,
+    wings=1,
 )
 
 

@@ -1,8 +1,9 @@
 """The declaration of a finder, from which its controls, flags, settings and docs are made."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from math import inf, prod
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,10 @@ class Finder:
     """Whether it compares frames, of which there must then be `FEWEST_FRAMES`."""
     is_static: bool = False
     """Whether it gives one mask for all frames."""
+    joins_channels: bool = False
+    """Whether it gives one mask for all channels."""
+    wings: int | None = None
+    """If what it finds has a halo: the pixels that this reaches at least."""
     weights: tuple[Weights, ...] = ()
     """The pretrained networks that it runs."""
 
@@ -58,7 +63,12 @@ class Finder:
                 f"columns and channels, but the image has shape {tuple(search.data.shape)}."
             )
         frames = [1] * len(frames) if self.is_static else frames
-        found = Found(search, (channels, *frames, rows, columns))
+        found = Found(search, (1 if self.joins_channels else channels, *frames, rows, columns))
+        found.notes |= {
+            "how": "found",
+            "finder": PurePath(self.name).name,
+            "options": asdict(checked),
+        }
         yield from self.run(search, checked, found)
         return found
 

@@ -4,7 +4,7 @@ Both see an image as (channels, *frames, rows, columns), whatever its own order 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -53,6 +53,11 @@ class Search:
     device: str
     damaged: tuple[int, ...] | None = None
     """The channels to search, if not all."""
+    only: Sequence[tuple[int, ...]] | None = None
+    """The frames to search, if not all. It is for finders that take each by itself."""
+    channel_names: tuple[str, ...] = ()
+    pyramid: Sequence["Search"] = ()
+    """The image's coarser levels."""
 
     @classmethod
     def of(
@@ -65,12 +70,13 @@ class Search:
         nodata: float | None = None,
         mosaic: int | str = "auto",
         device: str = "auto",
+        preload: bool = True,
     ) -> "Search":
         """Check a caller's arguments."""
         image = described(image)
         channel_axis, axes, along = numbered_axes(image, channel_axis, axes, along)
         data, masked = split_masked(pixels_of(image))
-        if not is_lazy(data) or prod(data.shape) <= PRELOADED:
+        if not is_lazy(data) or (preload and prod(data.shape) <= PRELOADED):
             data = np.asarray(data)
             masked = None if masked is None else np.asarray(masked)
         shape = tuple(data.shape)
@@ -100,7 +106,13 @@ class Search:
             along=next(iter(stack), None),
             mosaic=check_mosaic(mosaic),
             device=device,
+            channel_names=getattr(image, "channel_names", ()),
         )
+
+    def with_levels(self, levels: Sequence[Any]) -> "Search":
+        """Add those coarser levels of the image that differ in their rows and columns alone."""
+        own = (replace(self, data=level, masked=None) for level in levels)
+        return replace(self, pyramid=[one for one in own if one.shape[:-2] == self.shape[:-2]])
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -115,7 +127,7 @@ class Search:
     @property
     def frames(self) -> list[tuple[int, ...]]:
         """The index of each frame."""
-        return list(np.ndindex(*self.shape[1:-2]))
+        return list(self.only or np.ndindex(*self.shape[1:-2]))
 
     def read(self, key: Key) -> tuple[Array, Array]:
         """Return some values, and which of them were not measured."""
@@ -145,7 +157,7 @@ class Found:
     shape: tuple[int, ...]
     """The search's, with length 1 along the axes that a finder does not tell apart."""
     notes: dict[str, Any] = field(default_factory=dict)
-    """More for the record, ready for JSON."""
+    """How they were found, for the record."""
     _blocks: list[tuple[Array, tuple[int, ...], Array]] = field(default_factory=list)
 
     def add(self, key: Key, flagged: Array) -> None:

@@ -172,6 +172,7 @@ FINDER = Finder(
     _run,
     needs_frames=True,
     is_static=True,
+    wings=0,
 )
 
 

@@ -412,6 +412,7 @@ FINDER = Finder(
     Options,
     _run,
     needs_frames=True,
+    wings=0,
 )
 
 

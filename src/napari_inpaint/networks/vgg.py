@@ -1,6 +1,5 @@
 """The one VGG feature extractor. Layers are named by block, so VGG-16 and VGG-19 both work."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,7 +16,7 @@ from torch import Tensor, nn
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.imports import load
 from napari_inpaint._util.progress import Step, Work, each
-from napari_inpaint.networks.weights import VGG
+from napari_inpaint.networks.weights import VGG, sha256_of
 from napari_inpaint.ops.boxes import Box
 
 PLANS = {"VGG-19": "E", "VGG-16": "D"}
@@ -129,8 +128,7 @@ def _load(path: Path, version: tuple[int, int], device: torch.device, dtype: tor
             "delete it, or else "
             f"{VGG.alternative}."
         ) from error
-    with path.open("rb") as file:
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()
+    checksum = sha256_of(path)
 
     def moved(weight: Tensor, bias: Tensor) -> tuple[Tensor, Tensor]:
         weight = weight.detach().to(device, dtype, memory_format=torch.channels_last)

@@ -69,7 +69,12 @@ class Draft:
     def _run(self, request: Request, kept: Holes, marked: SparseMask, report: Report) -> Holes:
         """Lay a new fill over some holes, dropping those that it replaces."""
         grow = request.settings.grow
-        wider = [part.pixels for part in kept.parts if part.fill.request.settings.grow > grow]
+        grows = ((part, part.fill.request.settings.grow) for part in kept.parts)
+        wider = [
+            part.pixels
+            for part, own in grows
+            if own != grow and (isinstance(own, str) or isinstance(grow, str) or own > grow)
+        ]
         others = SparseMask.union(kept.shape, [marked, kept.marks, *wider])
         fill = fill_marks(self.original, request, others, self.learnable(request.source), report)
         parts = [part.outside(request.marked) for part in kept.parts]

@@ -24,6 +24,7 @@ from napari_inpaint.engine.run import run_plan
 from napari_inpaint.geometry.components import components, corners_of
 from napari_inpaint.geometry.sparse import SparseMask, group_by, is_lazy, strides_of
 from napari_inpaint.geometry.values import Values
+from napari_inpaint.masks.halo import FARTHEST
 from napari_inpaint.recovery import merged_accounts
 from napari_inpaint.repair.request import Request
 
@@ -101,7 +102,7 @@ def _near(others: SparseMask, jobs: Sequence[Job], recipe: Recipe) -> Array:
     """Tell which pixels could lie in a job's crop once grown, or be grouped with what does."""
     layout = recipe.layout
     cells = set()
-    reach = recipe.grow + 2 * CELL[len(layout.axes)]
+    reach = (FARTHEST if recipe.takes_halos else recipe.grow) + 2 * CELL[len(layout.axes)]
     for job in jobs:
         low = np.maximum(job.start - reach, 0) // NEIGHBOURHOOD
         high = np.minimum(job.start + job.shape + reach, layout.space) // NEIGHBOURHOOD

@@ -127,6 +127,8 @@ class Holes:
         planes = [axis for axis in range(len(self.shape)) if axis not in run["axes"]]
         marks = self.filled.pixels.compact([channel_axis, *planes])
         entries = [entry for part in self.parts for entry in part.entries]
+        notes = [note for part in self.parts for note in part.fill.run["masks"]]
+        run = run | {"masks": [note for n, note in enumerate(notes) if note not in notes[:n]]}
         return History.counted(run, entries, marks, self.earlier)
 
     @cached_property

@@ -1,7 +1,10 @@
 """What one press of Inpaint asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from napari_inpaint.engine.checking.recipe import Settings
 from napari_inpaint.engine.checking.request import Channels, Layout
@@ -24,6 +27,8 @@ class Request:
     channels: Channels = None
     source: SparseMask | None = None
     """As for `inpaint`."""
+    origins: Sequence[tuple[Mapping[str, Any], SparseMask]] = ()
+    """How those marks were made that were not painted."""
 
     def _in_channels(self, marks: SparseMask, layout: Layout) -> SparseMask:
         shape = layout.shape
@@ -43,4 +48,10 @@ class Request:
 
     def narrowed(self, marks: SparseMask) -> "Request":
         """Ask for just some pixels, which have the image's whole shape."""
-        return replace(self, marked=marks, labelled=None, plane={})
+        notes = [note for note, own in self.origins if marks.lies_in(own).any()]
+        if not np.any([marks.lies_in(own) for _, own in self.origins], 0).all():
+            notes.append({"how": "painted"})
+        settings = replace(
+            self.settings, masks=[n for k, n in enumerate(notes) if n not in notes[:k]]
+        )
+        return replace(self, settings=settings, marked=marks, labelled=None, plane={}, origins=())

@@ -14,7 +14,9 @@ from napari_inpaint.engine.planning.plan import Plan
 from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.methods import find_method, structure
 
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2
+RECORD_FORMATS = (1, RECORD_FORMAT)
+"""Those that are read. The first lacks `masks`, and is otherwise the same."""
 
 
 def _shared_axis(record: Mapping[str, Any]) -> int | None:
@@ -106,7 +108,8 @@ def describe_run(
         "channel_axis": recipe.layout.channel_axis,
         "axes": list(recipe.layout.axes),
         "along": recipe.along,
-        "grow": recipe.grow,
+        "grow": "auto" if recipe.takes_halos else recipe.grow,
+        "masks": [dict(note) for note in recipe.masks],
         "source": has_source,
         "nodata": recipe.nodata,
         "values": recipe.values,
@@ -117,7 +120,7 @@ def describe_run(
 
 def blank_run(shape: Sequence[int], channel_axis: int | None) -> dict[str, Any]:
     """Describe a run that fills nothing."""
-    recipe = Recipe.of(Settings(channel_axis=channel_axis), tuple(shape))
+    recipe = Recipe.of(Settings(channel_axis=channel_axis, masks=()), tuple(shape))
     return describe_run(recipe, "cpu", [], has_source=False)
 
 
@@ -149,8 +152,10 @@ def methods_sentence(record: Mapping[str, Any]) -> str:
     str
         The tool and its version, each method with its citation, and the share of pixels.
     """
-    if not isinstance(record, Mapping) or record.get("format") != RECORD_FORMAT:
-        raise InpaintError(f"This is not a record of format {RECORD_FORMAT} from napari-inpaint.")
+    if not isinstance(record, Mapping) or record.get("format") not in RECORD_FORMATS:
+        raise InpaintError(
+            f"This is not a record of format 1 or {RECORD_FORMAT} from napari-inpaint."
+        )
     runs = [*record["earlier"], record]
     holes = (hole for run in runs for hole in run["holes"])
     names = dict.fromkeys(name for hole in holes for name in methods_of(hole))

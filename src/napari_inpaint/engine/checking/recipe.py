@@ -6,6 +6,7 @@ from typing import Any
 
 from napari_inpaint import recovery
 from napari_inpaint._util.checks import check_count
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.missing import check_nodata
 from napari_inpaint._util.mosaics import check_mosaic
 from napari_inpaint.engine.checking.kinds import check_kind
@@ -25,6 +26,18 @@ LEAST_ANISOTROPY = 1.01
 """Pixels count as cubes unless their longest side is so many times their shortest."""
 
 
+def check_grow(grow: object) -> int | None:
+    """Return a number of pixels, or None for "auto"."""
+    if isinstance(grow, str) and grow == "auto":
+        return None
+    try:
+        return check_count(grow, "grow")
+    except InpaintError:
+        raise InpaintError(
+            f'grow must be a whole number, 0 or more, or "auto", not {grow!r}.'
+        ) from None
+
+
 @dataclass(frozen=True)
 class Settings:
     """The arguments of `inpaint` that are not arrays."""
@@ -32,7 +45,7 @@ class Settings:
     method: str = "auto"
     channel_axis: int | None = None
     axes: Sequence[int] | None = None
-    grow: int = 0
+    grow: int | str = 0
     seed: int = 0
     device: str = "auto"
     options: Mapping[str, object] = field(default_factory=dict)
@@ -42,6 +55,10 @@ class Settings:
     mosaic: int | str = field(default="auto", repr=False)
     spacing: Sequence[float] | None = field(default=None, repr=False)
     along: int | None = field(default=None, repr=False)
+    masks: Sequence[Mapping[str, Any]] = field(
+        default=({"how": "given"},), repr=False, compare=False
+    )
+    """How the mask was made, for the record."""
 
     @property
     def about_data(self) -> dict[str, Any]:
@@ -67,6 +84,9 @@ class Recipe:
     spacing: tuple[float, ...] | None
     """Along the layout's axes."""
     along: int | None
+    takes_halos: bool = False
+    """Whether `grow` was "auto". It is then 0, since the plan widens the mask first."""
+    masks: Sequence[Mapping[str, Any]] = field(default=(), compare=False)
     troubles: list[bool] = field(default_factory=list, compare=False)
     """For each time that the device has failed in this run, whether it would again."""
 
@@ -97,7 +117,7 @@ class Recipe:
         """Check settings against an image's shape."""
         method = find_method(settings.method)
         options: Any = parse(method.options, settings.options, method.name)
-        grow = check_count(settings.grow, "grow")
+        grow = check_grow(settings.grow)
         seed = check_count(settings.seed, "seed")
         layout = check_layout(tuple(shape), settings.channel_axis, settings.axes, settings.along)
         along = check_along(settings.along, layout)
@@ -109,7 +129,9 @@ class Recipe:
             method_name=method.name,
             options=options,
             layout=layout,
-            grow=grow,
+            grow=grow or 0,
+            takes_halos=grow is None,
+            masks=settings.masks,
             seed=seed,
             device=str(settings.device),
             nodata=check_nodata(settings.nodata),

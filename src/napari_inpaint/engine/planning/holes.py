@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from math import prod
 
 import numpy as np
 from scipy import ndimage as ndi
 
 from napari_inpaint._util.arrays import Array
-from napari_inpaint._util.memory import check_mask_size
 from napari_inpaint.geometry.components import components
 from napari_inpaint.geometry.sparse import SparseMask, box_around, corner_of, group_by, strides_of
 from napari_inpaint.toolkit.interface import THIN_RADIUS, Pattern
@@ -67,28 +65,6 @@ class Hole:
     def pixels(self) -> int:
         """The number of pixels."""
         return int(self.points.shape[1])
-
-
-def grown(mask: SparseMask, radius: int, spacing: tuple[float, ...] | None = None) -> SparseMask:
-    """Return every pixel within `radius` of a mask, in units of the least `spacing`."""
-    if radius == 0:
-        return mask
-    radius = min(radius, sum(mask.shape))
-    parts = []
-    count = 0
-    # Tile by tile, so that the cost follows the mask and not the image.
-    tile = max(BLOCK[len(mask.shape)] // 4, 2 * radius)
-    for members in group_by(mask.points // tile):
-        box = box_around(mask.points[:, members], radius, mask.shape)
-        start = corner_of(box)[:, None]
-        extent = [side.stop - side.start for side in box]
-        check_mask_size(count + prod(extent) // 2)
-        outside = np.ones(extent, bool)
-        outside[tuple(mask.points[:, members] - start)] = False
-        distance = ndi.distance_transform_edt(outside, spacing)
-        parts.append(np.array(np.nonzero(distance <= radius + 1e-9)) + start)
-        count += parts[-1].shape[1]
-    return SparseMask.of(mask.shape, parts)
 
 
 def _in_wide_part(mask: SparseMask) -> Array:

@@ -16,6 +16,7 @@ from napari_inpaint._util.arrays import Slices
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.memory import check_mask_size, memory_limit, require_memory
 from napari_inpaint._util.missing import is_missing, split_masked
+from napari_inpaint._util.progress import Callback, Progress, finish, ignore
 from napari_inpaint._util.words import listed
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
 from napari_inpaint.engine.checking.request import (
@@ -29,10 +30,12 @@ from napari_inpaint.engine.planning import patterns, stacks
 from napari_inpaint.engine.planning.batches import batched, holes_of, jobs_for
 from napari_inpaint.engine.planning.channels import ChannelGroup, split_channels
 from napari_inpaint.engine.planning.damage import Damage, Masks
-from napari_inpaint.engine.planning.holes import grown
 from napari_inpaint.engine.planning.job import Job
 from napari_inpaint.engine.planning.planes import PlaneReader
+from napari_inpaint.geometry.growing import grown
 from napari_inpaint.geometry.sparse import SparseMask, group_by, is_lazy
+from napari_inpaint.masks.halo import with_halos
+from napari_inpaint.masks.search import Search
 
 BYTES_PER_JOB = 2000
 """For its reader, its fill and its entry in the record, besides its pixels."""
@@ -262,10 +265,27 @@ def _jobs_of(
     return jobs, readers
 
 
-def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
+def _with_halos(
+    image: Any, missing: Any, mask: Any, recipe: Recipe, progress: Callback
+) -> SparseMask:
+    """Do `grow="auto"`, in the planes of the last two axes that are filled."""
+    layout = recipe.layout
+    axis = layout.channel_axis
+    lacking = axis if len(mask.shape) < len(layout.shape) else None
+    given = _sparse(mask, layout if lacking is not None else replace(layout, channel_axis=None))
+    search = Search.of(
+        image, channel_axis=axis, axes=layout.axes[-2:], nodata=recipe.nodata, preload=False
+    )
+    work = with_halos(replace(search, masked=missing), given.with_axis(lacking))
+    return finish(work, lambda step: progress(Progress(0, "measuring halos"))).without_axis(lacking)
+
+
+def make_plan(
+    image: Any, mask: Any, source: Any, settings: Settings, progress: Callback | None = None
+) -> Plan:
     """Check every argument, and split the mask into jobs.
 
-    The image is not read, but for planes that are all masked and cannot be recovered.
+    The image is not read, but for halos, and for masked planes that cannot be recovered.
     """
     fill_value = image.fill_value if isinstance(image, np.ma.MaskedArray) else None
     image, missing = split_masked(image)
@@ -276,6 +296,8 @@ def make_plan(image: Any, mask: Any, source: Any, settings: Settings) -> Plan:
     mask = check_mask(mask, layout, "mask")
     if source is not None:
         source = _with_all_axes(check_mask(source, layout, "source"), len(layout.mask_shape))
+    if recipe.takes_halos:
+        mask = _with_halos(image, missing, mask, recipe, progress if callable(progress) else ignore)
     whole, masks = _marked_planes(mask, recipe, partial(_is_blank, image, missing, recipe.nodata))
     broadcast = _broadcast_axes(whole, layout)
     damage = Damage(masks, layout.space, tuple(axis in broadcast for axis in layout.plane_axes))

@@ -11,6 +11,7 @@ from napari_inpaint.engine.checking.request import Channels
 from napari_inpaint.io.lengths import in_micrometres
 from napari_inpaint.io.settings import SavedSettings
 from napari_inpaint.masks.search import Search
+from napari_inpaint.repair.arrays import stacked
 from napari_inpaint.repair.request import Request
 from napari_inpaint.widgets.layers.document import Document
 from napari_inpaint.widgets.layers.inputs import (
@@ -20,6 +21,7 @@ from napari_inpaint.widgets.layers.inputs import (
     to_world,
 )
 from napari_inpaint.widgets.layers.mask_layers import Snapshot
+from napari_inpaint.widgets.layers.tracked_masks import Mask
 
 SCOPES = EVERY_PLANE, THIS_PLANE, VOLUME = "every plane", "this plane", "the volume"
 
@@ -137,9 +139,12 @@ class Asked:
         widened = self.document.widened
         marks = self.required_marks
         source = None if self.source is None else widened(self.source.required())
+        whole = marks.read()
+        origins = self.mask.standing_origins(whole) if isinstance(self.mask, Mask) else []
         return Request(
+            origins=[(note, widened(own)) for note, own in origins],
             settings=self.settings,
-            marked=widened(marks.read()),
+            marked=widened(whole),
             mask=self.mask,
             labelled=widened(marks.read(self.label)) if self.label else None,
             plane=self.plane,
@@ -147,7 +152,7 @@ class Asked:
             source=None if source is None else source.without_axis(self.settings.channel_axis),
         )
 
-    def search(self) -> Search:
+    def search(self, preload: bool = True) -> Search:
         """Return the original for a finder, with the axes and the channels that are filled."""
         settings = self.settings
         search = Search.of(
@@ -158,8 +163,14 @@ class Asked:
             nodata=settings.nodata,
             mosaic=settings.mosaic,
             device=settings.device,
+            preload=preload,
         )
-        return replace(search, damaged=self.channels)
+        sheets = self.document.sheets
+        levels = [stacked([s.levels[n] for s in sheets]) for n in range(1, len(sheets[0].levels))]
+        metadata = self.document.file_metadata
+        names = metadata.channel_names if metadata else ()
+        names = names if len(names) == search.shape[0] else ()
+        return replace(search, damaged=self.channels, channel_names=names).with_levels(levels)
 
     def complaint(self) -> InpaintError:
         """Say why the request marks nothing."""

@@ -45,7 +45,7 @@ def how_filled(holes: Sequence[Entry], run: Entry, channel_name: Callable[[int],
     words += filter(None, [drawn_on(holes, channel_name)])
     words += ["site by site"] if "mosaic" in holes[0] else []
     words.append(f"seed {settings['seed']}")
-    words += [f"grow {settings['grow']}"] if settings["grow"] else []
+    words += [f"grow {settings['grow']}"] if settings["grow"] not in (0, "auto") else []
     words += ["as a volume"] if len(settings["axes"]) == 3 else []
     declared = (
         describe(METHODS[settings["method"]].options) if settings["method"] in METHODS else []

@@ -119,7 +119,8 @@ class Panel(QWidget):
     @property
     def busy(self) -> bool:
         """Whether anything is still to be computed or shown."""
-        return self.work.busy or self._display.busy or self.selection.busy
+        parts: tuple[Any, ...] = (self.work, self._display, self.selection, *self.steps.values())
+        return any(part.busy for part in parts)
 
     def _on_step(self) -> None:
         document = self.selection.document
@@ -127,6 +128,7 @@ class Panel(QWidget):
         if not is_stroke and (document is None or document.repair.picked is None):
             self.rings.clear()
         self.holes.show_current()
+        self.fill.halos.refresh()
         self._show_state()
 
     def _show_state(self) -> None:

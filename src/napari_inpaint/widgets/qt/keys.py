@@ -7,6 +7,8 @@ from typing import Any
 COMMAND = "Meta" if sys.platform == "darwin" else "Control"
 RUN = "Shift-I"
 FLIP = "Shift-B"
+ACCEPT = "Enter"
+DISCARD = "Escape"
 UNDO = f"{COMMAND}-Z"
 REDO = f"{COMMAND}-Shift-Z"
 

@@ -29,14 +29,18 @@ from napari_inpaint.widgets.layers.asking import (
     stack_axes,
 )
 from napari_inpaint.widgets.layers.channels import is_mask
+from napari_inpaint.widgets.layers.on_screen import OnScreen
 from napari_inpaint.widgets.qt.controls import Choice, Form, Status, button, row_of
 from napari_inpaint.widgets.qt.options_form import OptionsForm
 from napari_inpaint.widgets.qt.thumbnails import Donors
 from napari_inpaint.widgets.qt.weights_offer import agree_on_weights
+from napari_inpaint.widgets.steps.halos import HaloPreview
 from napari_inpaint.widgets.steps.step import Step, Workspace
 
 LARGEST_INT = 2**31 - 1
 MOST_GROWTH = 1000
+AUTO = -1
+"""What the box for growing holds when it says auto."""
 ALONG_TIP = (
     "Recover a hole from the neighbouring planes that saw the place. Mark the damage in every "
     "plane that has it, or it is copied back from them."
@@ -56,7 +60,12 @@ class FillStep(Step):
         self.label.setSpecialValueText("all labels")
         self.grow.setSuffix(" px")
         for box in (self.label, self.seed, self.grow):
-            box.setRange(0, MOST_GROWTH if box is self.grow else LARGEST_INT)
+            box.setRange(*((AUTO, MOST_GROWTH) if box is self.grow else (0, LARGEST_INT)))
+        self.grow.setSpecialValueText("auto")
+        self.grow.setValue(AUTO)
+        self.halos = HaloPreview(self.selection, self._with_halos, self)
+        self.grow.valueChanged.connect(self.halos.refresh)
+        self.work.changed.connect(self.halos.refresh)
         self.method = QComboBox()
         self.device = QComboBox()
         self.scope = QComboBox()
@@ -97,7 +106,11 @@ class FillStep(Step):
             [
                 ("Planes", self.scope, "Fill every plane, only the one on screen, or in 3-D."),
                 ("Draw on", self.along, ALONG_TIP),
-                ("Grow", self.grow, "Widen the mask by this much, to catch halos."),
+                (
+                    "Grow",
+                    self.grow,
+                    "Widen the mask to catch halos. What auto adds is shown in orange.",
+                ),
                 ("Method", self.method, "How to fill."),
                 ("", self.summary, ""),
             ]
@@ -136,6 +149,20 @@ class FillStep(Step):
         scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
         self.column.addWidget(scroller, 1)
         self.column.addWidget(row_of(self.run_button, self.another, self.live))
+
+    @property
+    def busy(self) -> bool:
+        """Whether the halos that are shown are behind the mask."""
+        return self.halos.busy
+
+    def close_down(self) -> None:
+        """Show no halos."""
+        self.halos.close_down()
+
+    def _with_halos(self) -> OnScreen | None:
+        if self.grow.value() != AUTO or self.selection.document is None or self.work.busy:
+            return None
+        return OnScreen.of(self.selection.viewer, self.asked(THIS_PLANE))
 
     def _show_method(self) -> None:
         method = METHODS[self.method.currentText()]
@@ -198,22 +225,24 @@ class FillStep(Step):
         except ValueError:
             raise InpaintError(f"No data must be a number such as -9999, not {text!r}.") from None
 
-    def asked(self) -> Asked:
-        """Return what the controls now say."""
+    def asked(self, scope: str | None = None) -> Asked:
+        """Return what the controls now say, for their own planes or for another `scope`."""
         settings = Settings(
             method=self.method.currentText(),
-            grow=self.grow.value(),
+            grow="auto" if self.grow.value() == AUTO else self.grow.value(),
             seed=self.seed.value(),
             device=self.device.currentText(),
             options=self.options.values,
             nodata=self.no_data_value(),
             values=self.values.currentText(),
             mosaic=self.mosaic.value() or "auto",
-            along=self.stack_axis(),
+            along=None if scope else self.stack_axis(),
         )
         viewer = self.selection.viewer
         document = self.selection.required
-        return Asked.of(viewer, document, settings, self.scope.currentText(), self.label.value())
+        return Asked.of(
+            viewer, document, settings, scope or self.scope.currentText(), self.label.value()
+        )
 
     def agree_on_weights(self) -> None:
         """Ask where the method's weights are to come from, if it needs some and has none."""
@@ -235,7 +264,7 @@ class FillStep(Step):
         self.values.setCurrentText(settings.values)
         self.mosaic.setValue(check_mosaic(settings.mosaic) or 0)
         self.nodata.setText("" if settings.nodata is None else str(settings.nodata))
-        self.grow.setValue(settings.grow)
+        self.grow.setValue(AUTO if isinstance(settings.grow, str) else settings.grow)
         self.seed.setValue(settings.seed)
         self.label.setValue(max(settings.labels, default=0))
         is_volume = len(settings.mask_axes or settings.axes or ()) == 3

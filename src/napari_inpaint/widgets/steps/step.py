@@ -1,18 +1,37 @@
 """What the panel's steps have in common."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 from qtpy.QtWidgets import QPushButton, QTabWidget, QVBoxLayout, QWidget
 
+from napari_inpaint._util.arrays import Array
+from napari_inpaint._util.progress import Callback, follow
+from napari_inpaint._util.words import counted
+from napari_inpaint.geometry.components import components, corners_of
+from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.io.settings import SavedSettings
+from napari_inpaint.networks.weights import Weights, download
+from napari_inpaint.widgets.layers.document import Document
 from napari_inpaint.widgets.layers.rings import Rings
 from napari_inpaint.widgets.layers.selection import Selection
+from napari_inpaint.widgets.layers.tracked_masks import LabelsMask, add_mask
 from napari_inpaint.widgets.qt.controls import button
+from napari_inpaint.widgets.qt.weights_offer import agree_on_weights
 from napari_inpaint.widgets.qt.work_bar import WorkBar
 
 S = TypeVar("S", bound="Step")
+LARGEST_SPECK = 25
+
+
+def _specks(marks: SparseMask) -> Array:
+    """Return the first and last pixels, (2, specks, axes), of groups too small to be seen."""
+    groups = components(marks, range(len(marks.shape))[-2:])
+    corners = corners_of(marks, groups)
+    return np.asarray(corners[np.bincount(groups) <= LARGEST_SPECK].transpose(1, 0, 2))
 
 
 @dataclass(frozen=True)
@@ -49,6 +68,45 @@ class Step(QWidget):
         made.clicked.connect(self.work.guarded(act))
         self.work.changed.connect(lambda: made.setEnabled(not self.work.busy))
         return made
+
+    @property
+    def busy(self) -> bool:
+        """Whether it has work of its own still to do."""
+        return False
+
+    def fetching(self, weights: Iterable[Weights]) -> Callable[[Callback], None]:
+        """Ask about any weights that are not here, and return the work that downloads them."""
+        wanted = list(weights)
+        for one in wanted:
+            if path := agree_on_weights(self, one):
+                os.environ[one.variable] = path
+
+        def fetch(report: Callback) -> None:
+            for one in (one for one in wanted if one.local() is None):
+                follow(download(one), report)
+
+        return fetch
+
+    def mark(self, document: Document, found: SparseMask, note: dict[str, Any]) -> str:
+        """Paint pixels of the image's layer into its mask as one stroke, and say so."""
+        viewer = self.selection.viewer
+        is_paintable = isinstance(document.mask, LabelsMask) and document.mask.is_confirmed
+        if not is_paintable or document.mask is None or document.mask.layer not in viewer.layers:
+            is_flat = all(length == 1 for length in found.shape[:-2])
+            layer = add_mask(viewer, document.image, f"{document.name} mask", is_flat)
+            self.selection.claim(document, layer)
+        mask = document.mask
+        assert isinstance(mask, LabelsMask)
+        mask.layer.visible = True
+        mask.origins.append((note, found))
+        fresh = mask.add(found, document.image)
+        if not fresh.count:
+            return f'All that was found is in "{mask.layer.name}" already.'
+        viewer.layers.selection.active = mask.layer
+        firsts, lasts = _specks(fresh)
+        self.space.rings.around(mask.layer, firsts, lasts)
+        ringed = " Specks have rings until the next fill." if len(firsts) else ""
+        return f'Added {counted(fresh.count, "pixel")} to "{mask.layer.name}".{ringed}'
 
     def open(self) -> None:
         """Come to the front."""
