@@ -14,11 +14,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch.utils.backend_registration
+from damage import deepest, planted
 from PIL import Image
 from skimage import data, draw
 
-from napari_inpaint import inpaint_stages, train_content
+from napari_inpaint import inpaint_stages, masks, train_content
 from napari_inpaint.methods import METHODS
+from napari_inpaint.networks import encoders
 from napari_inpaint.samples import load_timelapse
 from napari_inpaint.toolkit.options import describe
 
@@ -37,6 +39,12 @@ def train(device):
         Image.fromarray(getattr(data, name)()[:128, :128]).save(f"pictures/{name}.png")
     summary = train_content("pictures", f"{device[:3]}.pt", steps=1, width=1, device=device)
     return np.array([summary["validation_error"], 0])
+
+
+def learn(image, marks, device, model):
+    return masks.learn([image], [marks], model=model, device=device).probability(
+        image, device=device
+    )
 
 
 def cases():
@@ -62,6 +70,10 @@ def cases():
     one_channel = mask[..., None] & (np.arange(3) == 1)
     yield "one channel", partial(fill, colours, one_channel, "auto", channel_axis=-1)
     yield "training", train
+    image, beads = planted("beads", side=160)
+    for model in ("filters", "auto"):
+        yield f"learn {model}", partial(learn, image, beads, model=model)
+    yield "select", partial(masks.select, image, [deepest(beads)])
 
 
 def mistakes(device):
@@ -77,6 +89,7 @@ def run_all():
     from standin_gpu import DEVICE, standin_gpu
 
     warnings.simplefilter("error", RuntimeWarning)  # which is how a fall-back to the CPU shows
+    encoders.fast_dtype = lambda device: torch.float32  # so that both devices round alike
     with standin_gpu() as log:
         mistakes(DEVICE)
     outcomes = {"mistakes": {"faults": list(log.faults)}}
@@ -92,7 +105,7 @@ def run_all():
     not hasattr(torch.utils.backend_registration, "_setup_privateuseone_for_python_backend"),
     reason="this torch cannot have a backend written in Python",
 )
-def test_no_rule_of_a_gpu_is_broken(real_weights, tmp_path, monkeypatch):
+def test_no_rule_of_a_gpu_is_broken(real_weights, networks, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent / "support"), prepend=os.pathsep)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     command = [sys.executable, __file__]

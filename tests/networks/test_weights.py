@@ -6,7 +6,7 @@ import pytest
 import torch
 from fields import gaussian_field
 
-from napari_inpaint import InpaintError, inpaint, inpaint_stages
+from napari_inpaint import InpaintError, inpaint, inpaint_stages, masks
 from napari_inpaint.cli import run
 from napari_inpaint.networks import weights
 
@@ -74,3 +74,22 @@ def test_the_command_lists_and_downloads_and_offline_nothing_is_fetched(
     assert run(["weights", "--download", "vgg19"], None) == 0
     monkeypatch.setenv(weights.OFFLINE, "1")
     assert weights.VGG.local().read_bytes() == b"weights"
+
+
+def test_a_model_of_the_hub_is_verified_and_a_folder_may_stand_in(networks, tmp_path, monkeypatch):
+    folder = weights.DINO.local()
+    assert weights.sha256_of(folder / "model.safetensors") == weights.DINO.checksum
+
+    def served(repository, name, tqdm_class):
+        tqdm_class(total=9, initial=0).update(9)
+        (tmp_path / name).write_bytes(b"something else")
+        return str(tmp_path / name)
+
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", served)
+    with pytest.raises(InpaintError, match="incomplete or changed"):
+        list(weights.download(weights.DINO))
+    assert not (tmp_path / "model.safetensors").exists()
+    for named, words in ((tmp_path, "not a folder with"), (weights.SAM.local(), "is not DINOv2")):
+        monkeypatch.setenv(weights.DINO.variable, str(named))
+        with pytest.raises(InpaintError, match=words):
+            masks.learn([IMAGE], [MASK])

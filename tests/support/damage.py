@@ -104,3 +104,23 @@ def damaged(kind, seed, side=256):
     image = image * (1 + 0.12 * smooth_noise(rng, mask.shape, 40))[..., None]
     look = rng.uniform((0.3, 0.03, -0.3, 0.05), (0.9, 0.35, 0.7, 0.3)).clip(0)
     return painted(rng, image, mask, rng.random() < 0.3, *look), mask
+
+
+def planted(kind, seed=0, name="gravel", side=192, strength=0.7):
+    """Return a quiet picture with plain damage, and its mask. `kind` may also be "beads"."""
+    rng = np.random.default_rng(seed)
+    image = np.atleast_3d(getattr(data, name)())[40 * seed :, 30 * seed :][:side, :side] / 255
+    mask = beads(rng, side, 33) if kind == "beads" else SHAPES[kind](rng, side)
+    return painted(rng, 0.6 + 0.3 * (image - image.mean()), mask, strength=strength), mask
+
+
+def deepest(mask):
+    depth = ndi.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
+    return tuple(map(int, np.unravel_index(depth.argmax(), depth.shape)))
+
+
+def f1(found, wanted):
+    """Return the F1 score, with 2 px of tolerance."""
+    precision = ndi.maximum_filter(wanted, 5)[found].mean() if found.any() else 0
+    recall = ndi.maximum_filter(found, 5)[wanted].mean()
+    return 2 * precision * recall / max(precision + recall, 1e-9)

@@ -104,15 +104,15 @@ class User:
         y, x = (world - camera.center[-2:]) * camera.zoom + size / 2
         return QPoint(round(x), round(y))
 
-    def drag(self, layer, *pixels):
+    def drag(self, layer, *pixels, button=LEFT, modifiers=PLAIN):
         """Press, move and release over some pixels of a layer's plane. One pixel is a click."""
         places = [self.on_screen(layer, pixel) for pixel in pixels]
-        QTest.mousePress(self.canvas, LEFT, PLAIN, places[0])
+        QTest.mousePress(self.canvas, button, modifiers, places[0])
         for place in places[1:]:
             pause(0.03)  # napari passes on only so many moves a second
             QTest.mouseMove(self.canvas, place)
         pause(0.03)
-        QTest.mouseRelease(self.canvas, LEFT, PLAIN, places[-1])
+        QTest.mouseRelease(self.canvas, button, modifiers, places[-1])
         self.wait()
 
     def console(self):

@@ -36,12 +36,19 @@ def fill_with_each():
         assert user.status.startswith("Filled"), user.status
         record = viewer.layers["wall inpainted"].metadata["napari_inpaint"]
         print(record["method"], record["options"].get("content"))
-    assert {"torchvision", "torch._dynamo"} <= set(sys.modules)
+    for title in ("Select", "Teach"):
+        step = user.panel.steps[title]
+        step.open()
+        assert step.model.chosen
+        user.click(step.tool)
+        user.drag(viewer.layers["wall"], (30, 31))
+        assert step.tint.patches, user.status
+    assert {"transformers", "torchvision", "torch._dynamo"} <= set(sys.modules)
     assert "triton" not in sys.modules
     viewer.close()
 
 
-def test_every_method_and_every_content_runs(real_weights, tmp_path, monkeypatch):
+def test_every_method_and_every_content_runs(real_weights, networks, tmp_path, monkeypatch):
     (tmp_path / "pictures").mkdir()
     for name in ("brick", "grass"):
         Image.fromarray(getattr(data, name)()[:128, :128]).save(tmp_path / f"pictures/{name}.png")

@@ -127,12 +127,14 @@ class LabelsMask(Mask):
         """Set the labels there to zero."""
         self._write(tuple(self._own_points(marks, image)), 0)
 
-    def add(self, marks: SparseMask, image: Any) -> SparseMask:
-        """Paint some of an image's pixels in the current label, and return what was not yet."""
+    def add(self, marks: SparseMask, image: Any) -> tuple[SparseMask, SparseMask]:
+        """Paint some of an image's pixels. Return them in the layer, and those that are new."""
         points = self._own_points(marks, image)
         fresh = points[:, self.layer.data[tuple(points)] == 0]
         self._write(tuple(fresh), self.layer.selected_label or 1)
-        return SparseMask.of(self._labels.shape, [fresh])
+        return SparseMask.of(self._labels.shape, [points]), SparseMask.of(
+            self._labels.shape, [fresh]
+        )
 
 
 def _key(shape: Shape) -> tuple[object, ...]:

@@ -22,7 +22,7 @@ MODEL_TIP = "The pretrained network is right more often. Filters are quicker, an
 
 
 class ProposingStep(Step):
-    """While its tool is on, it works out a proposal whenever it is asked to and the worker is free."""
+    """While its tool is on, it works out a proposal when asked to, once the worker is free."""
 
     weights: ClassVar[Weights]
 

@@ -27,11 +27,12 @@ S = TypeVar("S", bound="Step")
 LARGEST_SPECK = 25
 
 
-def _specks(marks: SparseMask) -> Array:
-    """Return the first and last pixels, (2, specks, axes), of groups too small to be seen."""
+def _specks(marks: SparseMask, fresh: SparseMask) -> Array:
+    """Return the first and last pixels, (2, specks, axes), of new groups too small to be seen."""
     groups = components(marks, range(len(marks.shape))[-2:])
     corners = corners_of(marks, groups)
-    return np.asarray(corners[np.bincount(groups) <= LARGEST_SPECK].transpose(1, 0, 2))
+    is_new = np.bincount(groups, ~marks.lies_in(fresh)) == 0
+    return np.asarray(corners[(np.bincount(groups) <= LARGEST_SPECK) & is_new].transpose(1, 0, 2))
 
 
 @dataclass(frozen=True)
@@ -99,11 +100,11 @@ class Step(QWidget):
         assert isinstance(mask, LabelsMask)
         mask.layer.visible = True
         mask.origins.append((note, found))
-        fresh = mask.add(found, document.image)
+        own, fresh = mask.add(found, document.image)
         if not fresh.count:
             return f'All that was found is in "{mask.layer.name}" already.'
         viewer.layers.selection.active = mask.layer
-        firsts, lasts = _specks(fresh)
+        firsts, lasts = _specks(own, fresh)
         self.space.rings.around(mask.layer, firsts, lasts)
         ringed = " Specks have rings until the next fill." if len(firsts) else ""
         return f'Added {counted(fresh.count, "pixel")} to "{mask.layer.name}".{ringed}'

@@ -261,7 +261,7 @@ class TeachStep(ProposingStep):
             corner = corner_of(box)
             own = clean - corner[:, None]
             cells[*own[:, lie_within(own, cells.shape)]] = False
-            patches.append(Patch(cells, corner * steps, steps.tolist()))
+            patches.append(Patch(cells, (corner * steps).tolist(), steps.tolist()))
         self.tint.lay(screen.asked.document.image, screen.plane, patches)
 
     def _taught(self) -> Model:
