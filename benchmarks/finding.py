@@ -83,9 +83,8 @@ if __name__ == "__main__":
         for title, (own, other), target in zip(
             titles, (*seconds[:2, ::-1], seconds[2]), (0.1, 0.2, limit), strict=True
         ):
-            print(
-                f"{model:8}{title:24}{own:6.2f} s /{other:5.2f} s = {own / other:.2f} (target {target})"
-            )
+            ratio = f"{own:6.2f} s /{other:5.2f} s = {own / other:.2f}"
+            print(f"{model:8}{title:24}{ratio} (target {target})")
     image, mask = fresh("crack")
     finder = masks.learn([image], [mask], model="filters")
     print(f"memory for 24 planes / for 2: {held(finder, image, 24) / held(finder, image, 2):.2f}")

@@ -109,7 +109,7 @@ def test_strokes_give_what_one_run_would():
     assert np.array_equal(filled_in(repair), expected.mask)
     record = repair.holes.history.record
     del record["holes"][0]["settings"]
-    assert record == expected.record
+    assert record == expected.record | {"masks": [{"how": "painted"}]}
 
 
 def test_less_growth_gives_the_halo_back_and_the_code_replays_it():

@@ -252,7 +252,8 @@ def test_the_sample_stack_is_one_calibrated_image(viewer, panel, user):
     panel.subject.new_mask().data = sample.labels
     user.inpaint()
     results = np.stack([viewer.layers[f"{layer.name} inpainted"].data for layer in layers], -1)
-    assert np.array_equal(results, inpaint(sample.image, sample.labels, channel_axis=-1, along=0))
+    expected = inpaint(sample.image, sample.labels, channel_axis=-1, along=0, grow="auto")
+    assert np.array_equal(results, expected)
     assert panel.holes.title.text() == "3 holes"
 
 

@@ -34,12 +34,15 @@ WHOLE_SIGMAS = 3.5
 SIDE_SIGMAS = 6
 """The excess beside a hole, or a side, must be so many standard errors for there to be a halo."""
 FADED_SIGMAS = 1.5
-"""It ends where it has fallen to so many."""
+"""It ends where it has fallen to so many, and has stopped falling."""
 VISIBLE = 0.2
-"""Or to this share of the spread of single rays, which is the specimen's own texture."""
+"""Or at this share of the spread of single rays, which is the specimen's own texture."""
 LEAST_SPAN = 3
 LEAST_ALIKE = 4
-"""So many holes of one size are also judged together, as beads have too few rays each."""
+"""So many holes of one size are also judged together, as beads have too few rays each.
+
+One of them alone then needs `SIDE_SIGMAS`, since among many some look like halos by chance.
+"""
 MOST_CHANNELS = 4
 """More are averaged in so many groups."""
 MOST_FRAMES = 8
@@ -75,7 +78,8 @@ class _Outline:
         for offset in np.argwhere(np.ones((5, 5))) - 2:
             near = (points + offset[:, None]).clip(0, np.array(mask.shape)[:, None] - 1)
             inwards += offset[:, None] * mask.has(near)
-        normals = 4 * normals - inwards  # the first term tells apart the two sides of a thin line
+        # The first term tells apart the two sides of a thin line, and leaves no normal diagonal.
+        normals = 4.5 * normals - inwards
         lengths = np.bincount(holes[own], minlength=len(areas)).clip(1)
         reaches = np.minimum(LEAST_REACH + np.rint(2 * areas / lengths), FARTHEST).astype(int)
         return cls(points, normals / (np.hypot(*normals) + 1e-9), holes[own], reaches)
@@ -136,14 +140,28 @@ def _reach_by(groups: Array, excess: Array, sigmas: float, least_rays: int, span
     spread = np.maximum(texture, np.sqrt(_mean_by(groups, (excess - means[groups]) ** 2)[0]))
     error = np.maximum(chance, spread * np.sqrt(span / counts.clip(1)))
     error += 1e-6 * sizes.max(initial=0) + 1e-300
-    strength = np.where(np.abs(means) > VISIBLE * texture, np.abs(means) / error, 0)
-    strength = strength.max(2)[:, :steps]
+    is_visible = np.abs(means) > VISIBLE * texture
+    strength = np.where(is_visible, np.abs(means) / error, 0).max(2)[:, :steps]
     is_halo = strength > FADED_SIGMAS
     is_halo[:, :-1] |= strength[:, 1:] > sigmas  # a fringe passes through zero
+    is_fading = (means[:, 1:] * means[:, :-1] > means[:, 1:] ** 2)[:, : steps - 1]
+    is_halo[:, 1:] |= (is_fading & is_visible[:, 1:steps]).any(2)
     reach = np.cumprod(is_halo, 1).sum(1)
     is_sure = (np.where(np.arange(steps) < reach[:, None], strength, 0) > sigmas).any(1)
     is_sure &= (counts[:, 0].max(1) >= least_rays) & weights.any((1, 2))
     return np.asarray((reach * is_sure)[groups])
+
+
+def _is_spared(facing: Array, holes: Array, excess: Array, reaches: Array, span: int) -> Array:
+    """Tell for each ray whether all that face its way lack the halo that their hole has."""
+    holes = np.unique(holes, return_inverse=True)[1]
+    sides = np.unique(4 * holes + facing, return_inverse=True)[1]
+    is_within = np.arange(excess.shape[1]) < reaches[:, None]
+    profile = _mean_by(holes, excess)[0][holes] * is_within[..., None]
+    shares = np.nansum(excess * profile, (1, 2)) / ((profile**2).sum((1, 2)) + 1e-300)
+    means, counts = _mean_by(sides, shares)
+    error = np.sqrt(_mean_by(sides, (shares - means[sides]) ** 2)[0] * span / counts)
+    return np.asarray(((means + WHOLE_SIGMAS * error < 0.5) & (counts >= LEAST_RAYS))[sides])
 
 
 def _medians(groups: Array, values: Array) -> Array:
@@ -194,11 +212,13 @@ def _radii(
         sides = np.unique(cells, axis=1, return_inverse=True)[1].ravel()
         span = max(stride * steps // 2, LEAST_SPAN)
         holes = outline.holes[same]
+        are_many = len(np.unique(holes)) >= LEAST_ALIKE
+        whole = _reach_by(holes, excess, SIDE_SIGMAS if are_many else WHOLE_SIGMAS, 1, span)
         found = [
-            _reach_by(holes, excess, WHOLE_SIGMAS, 1, span),
+            whole * ~_is_spared(facing, holes, excess, whole, span),
             _reach_by(sides, excess, SIDE_SIGMAS, LEAST_RAYS, span),
         ]
-        if len(np.unique(holes)) >= LEAST_ALIKE:
+        if are_many:
             found.append(_reach_by(0 * holes, excess, SIDE_SIGMAS, 1, span))
         radii[same] = stride * np.max(found, 0)
     return radii

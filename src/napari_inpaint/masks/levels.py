@@ -1,5 +1,6 @@
 """Bring a plane of any dtype, size and number of channels to the form that features need."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 
@@ -132,3 +133,12 @@ def three_axes(sample: Array, marked: Array) -> Array:
     rest = sample - np.outer(way, way @ sample)
     axes = np.linalg.eigh(np.cov(rest))[1].T[:-3:-1]
     return np.asarray([way, *axes], np.float32)
+
+
+def widened(box: Box, margin: int, shape: Sequence[int]) -> Box:
+    """Add a margin to a box, as far as a plane allows."""
+    rows, columns = (
+        slice(max(own.start - margin, 0), min(own.stop + margin, side))
+        for own, side in zip(box, shape, strict=True)
+    )
+    return rows, columns

@@ -180,7 +180,7 @@ class _HubWeights(Weights):
             while not isinstance(message := messages.get(), Path):
                 if isinstance(message, BaseException):
                     raise OSError(one_line(message)) from message
-                yield Step(min(message / 1e6 / self.megabytes, 1))
+                yield Step(min(message / 10**6 / self.megabytes, 1))
         finally:
             stop.set()
         if sha256_of(message) != self.sha256:

@@ -12,8 +12,8 @@ from skimage.segmentation import watershed
 from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Phase, Work
-from napari_inpaint.masks.levels import Box, Levels
-from napari_inpaint.masks.planes import MAD_TO_SIGMA
+from napari_inpaint.masks.levels import Box, Levels, widened
+from napari_inpaint.masks.planes import EIGHT, MAD_TO_SIGMA
 from napari_inpaint.masks.selecting.contrast import blurred, contrasts_at
 from napari_inpaint.masks.selecting.floods import Flood, floods
 from napari_inpaint.masks.selecting.network import Encoded
@@ -82,7 +82,23 @@ def _completed(candidates: Sequence[Candidate], scores: Array, shape: tuple[int,
     for one, weight in zip(candidates, weights / weights.sum(), strict=True):
         if weight > 1e-3:
             votes[one.region.box] += np.float32(weight) * one.region.mask
-    return np.asarray(candidates[best].region.dense(shape) | (votes > ENOUGH_VOTES))
+    mask = candidates[best].region.dense(shape)
+    if more := Region.of((votes > ENOUGH_VOTES) & ~mask, ""):
+        # What only lines the best outline is no gap in it.
+        box = widened(more.box, 1, shape)
+        added = more.dense(shape)[box]
+        mask[box] |= added & ndi.maximum_filter(added & ~ndi.maximum_filter(mask[box], 3), 3)
+    return mask
+
+
+def _on_other_objects(region: Region, points: Array) -> Array:
+    """Return the further points that a region misses, or has in a small piece of their own."""
+    is_other = ~region.holds(points, SLACK)
+    if region.source == "sam" and len(points) > 1:  # which draws small things too small
+        labels, _ = ndi.label(region.mask, EIGHT)
+        pieces = labels[*(points - region.corner).clip(0, np.array(labels.shape) - 1).T]
+        is_other |= (pieces != pieces[0]) & (np.bincount(labels.ravel())[pieces] < CLOSE_UP**2 / 4)
+    return np.asarray(points[1:][is_other[1:]])
 
 
 def _overlap(region: Region, corners: Array) -> float:
@@ -191,7 +207,7 @@ class Selector:
         if is_first and max(best.mask.shape) < 2 * CLOSE_UP and _is_noise(self._image, points[0]):
             raise nothing
         mask = _completed(candidates, scores, self._image.shape[1:])
-        for point in points[1:][~best.holds(points[1:], SLACK)]:  # another object
+        for point in _on_other_objects(best, points):
             if others := (yield from self.candidates(point[None], negative, NO_POINTS)):
                 spoilt = np.array([one.region.holds(negative).any() for one in others])
                 other = others[(scores_of(others) - MISFIT * spoilt).argmax()].region

@@ -18,7 +18,7 @@ from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Phase, Work
 from napari_inpaint.geometry.sparse import SparseMask, lie_within
-from napari_inpaint.masks.levels import Box, Levels, Plane, is_colour, three_axes
+from napari_inpaint.masks.levels import Box, Levels, Plane, is_colour, three_axes, widened
 from napari_inpaint.masks.planes import EIGHT
 from napari_inpaint.masks.teaching import scoring
 from napari_inpaint.masks.teaching.features import KEPT, Features
@@ -47,10 +47,13 @@ SUSPECT = (0.6, 0.9)
 """An unmarked region may be damage if it has the first score, and somewhere the second."""
 OUTLINE = (0.04, 0.7)
 """The cut is the first, plus the second times the median score on the marks' outline."""
+LEAST_YOUDEN = 0.7
+"""The cut rises for clean marks only if that parts them so well from the others."""
 LARGEST_OBJECT = 12
 """The radius up to which round marks are taken for whole objects."""
 ROUNDNESS = 1.7
 """A round mark's area is at most so many times that of the largest disc in it."""
+NOTHING_TO_LEARN = "The marks look like all the rest, so there is nothing to learn from them."
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ def _reduced(mask: SparseMask, plane: Plane) -> SparseMask:
 def _taught_tiles(examples: Sequence[Example]) -> list[tuple[Example, Box]]:
     """Choose the tiles with the most marks, and those with the most that is marked clean."""
     tiles = [
-        (example, scoring.widened(box, scoring.MARGIN, example.plane.shape))
+        (example, widened(box, scoring.MARGIN, example.plane.shape))
         for example in examples
         for box in scoring.tiles_of(example.plane.shape)
     ]
@@ -157,6 +160,8 @@ def _fitted(
     clean = _draw(tiles, [tile.clean for tile in tiles], DAMAGED_SAMPLES, with_network)
     samples = np.concatenate([damaged, others, clean])
     count = sum(own.shape[1] for own in tiles[0].features.filters)
+    if np.ptp(samples[:, :count], axis=0).max() < 1e-3:
+        raise InpaintError(NOTHING_TO_LEARN)
     centre = np.median(damaged[:, :count], 0)
     spread = samples[len(damaged) :, :count].std(0) + np.float32(1e-3)
     filters = (samples[:, :count] - centre) / spread
@@ -184,9 +189,7 @@ def _calibrated(model: Model, tiles: Sequence[_Tile]) -> tuple[Model, list[Array
     others = np.concatenate([own[tile.unmarked | tile.clean][::7] for own, tile in pairs])
     background = np.median(others)
     if not marked - background > max(np.percentile(others, 75) - background, 1e-3):
-        raise InpaintError(
-            "The marks look like all the rest, so there is nothing to learn from them."
-        )
+        raise InpaintError(NOTHING_TO_LEARN)
     gain = np.float32(1 / (marked - background))
     scaled = {name: gain * getattr(model, name) for name in ("linear", "peaked", "network")}
     model = replace(model, **scaled, bias=float(-gain * background))
@@ -215,6 +218,29 @@ def _radius_of(tiles: Sequence[_Tile]) -> float:
     if np.average(are_round, weights=areas) < 0.5:
         return 0.0
     return float(np.sqrt(np.median(np.compress(are_round, areas)) / np.pi))
+
+
+def _outline_score(tiles: Sequence[_Tile], scores: Sequence[Array], radius: float) -> float:
+    """Return the score at which the marks end, or a higher one that spares what is marked clean.
+
+    That one maximises Youden's index: the share of the marks above it, less that of the clean.
+    """
+    pairs = list(zip(scores, tiles, strict=True))
+    rims = np.concatenate([own[t.marks & ~ndi.minimum_filter(t.marks, 3)] for own, t in pairs])
+    usual = OUTLINE[0] + OUTLINE[1] * float(np.median(rims) if len(rims) else 1)
+    if not any(tile.clean.any() for tile in tiles):
+        return usual
+    pairs = [
+        (scoring.as_whole_objects(own.copy(), radius) if radius else own, t) for own, t in pairs
+    ]
+    marked = np.concatenate([own[tile.marks] for own, tile in pairs])
+    mistaken = np.concatenate([own[tile.clean & (own > usual)] for own, tile in pairs])
+    if not len(mistaken):
+        return usual
+    cuts = np.linspace(usual, 1, 32)
+    index = np.array([np.mean(marked > cut) - np.mean(mistaken > cut) for cut in cuts])
+    is_best = index > index.max() - 0.02
+    return float(np.median(cuts[is_best])) if index.max() > LEAST_YOUDEN else usual
 
 
 def _axes_for(example: Example, box: Box, colour: bool) -> Array:
@@ -266,19 +292,16 @@ def learn_model(
         yield FITTING.started()
         rest = [tile.unmarked & ~_suspects(own) for tile, own in zip(tiles, scores, strict=True)]
         model, scores = _calibrated(_fitted(tiles, rest, axes, True), tiles)
-    rims = (
-        own[t.marks & ~ndi.minimum_filter(t.marks, 3)] for t, own in zip(tiles, scores, strict=True)
-    )
-    on_outline = np.concatenate(list(rims))
+    radius = _radius_of(tiles)
     return replace(
         model,
         is_colour=colour,
         reduction=float(reduction),
-        outline=OUTLINE[0] + OUTLINE[1] * float(np.median(on_outline) if len(on_outline) else 1),
+        outline=_outline_score(tiles, scores, radius),
         peak=max(
             float(scoring.highest(np.concatenate(list(map(scoring.highest, scores)))).min()), 1
         ),
-        radius=_radius_of(tiles),
+        radius=radius,
         checksum=dino.checksum if dino else "",
         channel_names=search.channel_names,
     )

@@ -15,7 +15,7 @@ from skimage.draw import disk
 from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Work, each
-from napari_inpaint.masks.levels import Box, Levels, Plane
+from napari_inpaint.masks.levels import Box, Levels, Plane, widened
 from napari_inpaint.masks.teaching.features import Features, features_of
 from napari_inpaint.masks.teaching.model import Model
 from napari_inpaint.networks.encoders import Dino
@@ -31,9 +31,11 @@ PEAK_PIXELS = 40
 """A plane's peak is the score that so many of its pixels reach."""
 LEAST_CUT = 0.35
 """Damage may be fainter than the marks, but no lower score is flagged by default."""
-MOST_RELATIVE_PEAK = 1.3
 CLUTTER = 2.3
 """Nor is a score within so many standard deviations of the plane's background."""
+CLEAN_CLUTTER = 3.5
+"""So many if the plane's peak is within them, since it is then probably clean."""
+MOST_RELATIVE_PEAK = 1.3
 MOST_CLUTTER = 0.9
 MOST_BACKGROUND = 0.3
 """A higher median means that damage covers most of the plane."""
@@ -51,15 +53,6 @@ def tiles_of(shape: Sequence[int], view: Box | None = None) -> list[Box]:
         spans = (slice(side * n // count, side * (n + 1) // count) for n in range(count))
         cuts.append([span for span in spans if span.start < seen.stop and seen.start < span.stop])
     return list(product(*cuts))
-
-
-def widened(box: Box, margin: int, shape: Sequence[int]) -> Box:
-    """Add a margin to a box, as far as a plane allows."""
-    rows, columns = (
-        slice(max(own.start - margin, 0), min(own.stop + margin, side))
-        for own, side in zip(box, shape, strict=True)
-    )
-    return rows, columns
 
 
 def within(box: Box, outer: Box) -> Box:
@@ -81,7 +74,7 @@ def describe(
     return (yield from features_of(scaled, levels, dino, device, keep)), missing
 
 
-def _as_whole_objects(scores: Array, radius: float) -> Array:
+def as_whole_objects(scores: Array, radius: float) -> Array:
     """Give a disc about each local maximum the mean score there."""
     means = ndi.uniform_filter(scores, 2 * round(radius / 2) + 1)
     is_peak = (means == ndi.maximum_filter(means, 2 * round(radius) + 1)) & (means > LEAST_CUT / 2)
@@ -110,7 +103,7 @@ def score(model: Model, features: Features) -> Array:
         described = torch.tensordot(first.new_tensor(model.network), features.network[0], 1)
         total += F.interpolate(described[None, None], first.shape[2:], mode="bilinear")
     scores = to_numpy(smoothed(total, SCORE_SIGMA))[0, 0] + np.float32(model.bias)
-    return _as_whole_objects(scores, model.radius) if model.radius else scores
+    return as_whole_objects(scores, model.radius) if model.radius else scores
 
 
 def highest(scores: Array) -> Array:
@@ -214,7 +207,9 @@ def scores_of(
         if own.max() > least:
             tiles.append((box, scores[within(widened(box, 1, plane.shape), outer)]))
     low, background = np.percentile(np.concatenate(samples), (16, 50))
-    clutter = min(background + CLUTTER * (background - low), MOST_CLUTTER)
+    cuts = background + np.array([CLUTTER, CLEAN_CLUTTER]) * (background - low)
+    usual, if_clean = cuts.clip(max=MOST_CLUTTER)
+    clutter = usual if tops.min() > if_clean else if_clean
     background = min(background, MOST_BACKGROUND)
     relative_peak = min((tops.min() - background) / model.peak, MOST_RELATIVE_PEAK)
     cut = max(background + model.outline * relative_peak, clutter, LEAST_CUT)

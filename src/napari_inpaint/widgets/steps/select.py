@@ -13,6 +13,7 @@ from napari_inpaint._util.progress import Callback, follow
 from napari_inpaint.geometry.sparse import SparseMask, lie_within
 from napari_inpaint.masks.selecting import checked_prompts
 from napari_inpaint.networks.weights import SAM
+from napari_inpaint.widgets.layers.inputs import camera_of
 from napari_inpaint.widgets.layers.on_screen import OnScreen
 from napari_inpaint.widgets.layers.overlay import Patch
 from napari_inpaint.widgets.qt.controls import Form, Status, row_of
@@ -83,12 +84,18 @@ class SelectStep(ProposingStep):
         is_left = event.button == 1
         has_shift = "Shift" in event.modifiers
         has_moved = False
-        yield
-        while event.type == "mouse_move":
-            has_moved |= np.abs(event.pos - start).max() > CLICK_SLACK
-            if has_moved and has_shift:
-                self.work.guarded(partial(self._ring, first, event.position))()
+        camera = camera_of(viewer)
+        could_pan = camera.mouse_pan
+        camera.mouse_pan = could_pan and not has_shift  # also once Shift is let go
+        try:
             yield
+            while event.type == "mouse_move":
+                has_moved |= np.abs(event.pos - start).max() > CLICK_SLACK
+                if has_moved and has_shift:
+                    self.work.guarded(partial(self._ring, first, event.position))()
+                yield
+        finally:
+            camera.mouse_pan = could_pan
         if has_moved and has_shift and is_left:
             self.space.rings.clear()
             self.work.guarded(partial(self.box, first, event.position))()
