@@ -16,6 +16,8 @@ import tifffile
 from scipy import ndimage as ndi
 from skimage import data, draw
 
+from napari_inpaint import masks
+
 
 def dust_in_a_time_lapse(folder):
     """Vessels of a retina drift under specks that stay in place."""
@@ -68,19 +70,18 @@ def fiducials_in_a_tilt_series(folder):
     rows, columns = np.indices((224, 224))
     truth = []
     tilts = []
-    lines = ["index,axis-0,axis-1,axis-2"]
-    for number, angle in enumerate(np.radians(np.linspace(-45, 45, 7))):
+    for angle in np.radians(np.linspace(-45, 45, 7)):
         view = ndi.map_coordinates(specimen, [rows, 256 + (columns - 112) / np.cos(angle)])
         truth.append(rng.poisson(0.6 * view + 40))
         gold = np.zeros(view.shape)
         for row, offset in beads:
             column = 112 + offset * np.cos(angle)
             gold[draw.disk((row, column), 6)] = 1
-            lines.append(f"{len(lines) - 1},{number},{row},{column:.1f}")
         tilts.append(truth[-1] * (1 - 0.85 * gold))
     with mrcfile.new(folder / "tilts.mrc", np.array(tilts, "f4")) as file:
         file.voxel_size = 4.2
-    (folder / "beads.csv").write_text("\n".join(lines), encoding="utf-8")
+    marks = masks.select(tilts[3], beads[:3] + np.array([0, 112]), model="filters")
+    masks.learn([tilts[3]], [marks], model="filters").save(folder / "beads.npz")
     return np.array(truth)
 
 

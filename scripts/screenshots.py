@@ -14,7 +14,8 @@ from qtpy.QtWidgets import QApplication
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests" / "support"))
-from window import CONTROL, User, pause  # noqa: E402
+from damage import deepest  # noqa: E402
+from window import CONTROL, PLAIN, User, pause  # noqa: E402
 
 
 def save(user, name):
@@ -31,17 +32,28 @@ def open_window(sample, entry):
     return viewer, user.panel, user
 
 
+def take_up(user, title):
+    step = user.panel.steps[title]
+    step.open()
+    step.model.chosen = False
+    user.click(step.tool)
+    return step
+
+
 def tutorial(folder):
     viewer, panel, user = open_window("stack", "Inpaint")
-    user.click(panel.subject.tools["paint"])
-    mask = viewer.layers["stack mask"]
-    panel.subject.brush_size.setValue(12)
-    user.drag(mask, (57, 43), (75, 108), (92, 172))
-    user.drag(mask, (201, 207))
+    image = viewer.layers[0]
+    step = take_up(user, "Select")
+    user.drag(image, (75, 108))
+    user.key(Qt.Key.Key_Return, PLAIN)
+    user.drag(image, (201, 207))
     save(user, "before")
+    user.click(step.accept_button)
+    mask = viewer.layers["stack mask"]
     user.inpaint()
 
     viewer.dims.set_current_step(0, 3)
+    user.click(panel.subject.tools["paint"])
     panel.subject.brush_size.setValue(36)
     user.drag(mask, (172, 100))
     user.inpaint()
@@ -73,12 +85,12 @@ def main():
     save(user, "compare")
     viewer.close()
 
-    viewer, panel, user = open_window("cell", "Find damage")
-    viewer.layers.pop()
-    viewer.layers[0].data[40::130, 70::110] = 200
-    viewer.layers[0].refresh()
-    panel.steps["Find"].finder.setCurrentText("hot pixels")
-    user.click(panel.steps["Find"].run_button)
+    viewer, panel, user = open_window("histology", "Inpaint")
+    speck = viewer.layers.pop().data
+    take_up(user, "Select")
+    user.drag(viewer.layers[0], deepest(speck[:40] > 0))
+    user.key(Qt.Key.Key_Return, PLAIN)
+    take_up(user, "Teach")
     save(user, "find")
     viewer.close()
 
