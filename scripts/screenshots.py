@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import napari
+import numpy as np
 from PIL import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
@@ -86,9 +87,10 @@ def main():
     viewer.close()
 
     viewer, panel, user = open_window("histology", "Inpaint")
-    speck = viewer.layers.pop().data
+    specks = (viewer.layers.pop().data > 0) & (viewer.layers[0].data.max(-1) < 40)
     take_up(user, "Select")
-    user.drag(viewer.layers[0], deepest(speck[:40] > 0))
+    for rows in (np.s_[:40], np.s_[:80, :260]):
+        user.drag(viewer.layers[0], deepest(specks[rows]))
     user.key(Qt.Key.Key_Return, PLAIN)
     take_up(user, "Teach")
     save(user, "find")
