@@ -76,3 +76,10 @@ def test_odd_masks_and_values():
     assert taken(TRUTH[:3, :4], np.eye(3, 4)).sum() == 3
     with pytest.raises(InpaintError, match='or "auto"'):
         inpaint(TRUTH, SPECK, grow="much")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_what_a_tight_mask_has_missed_is_taken(seed):
+    beads = np.hypot(Y % 40 - 20, X % 40 - 20) < 4.3
+    missed = beads & ~ndi.binary_erosion(beads) & (np.random.default_rng(seed).random(SHAPE) < 0.3)
+    assert taken(TRUTH - 110 * beads, beads & ~missed)[missed].mean() > 0.9

@@ -84,6 +84,7 @@ def test_a_click_on_nothing_says_so(spread):
         ({"points": []}, "Give a point"),
         ({"points": [(1, 2, 3)]}, r"\(row, column\) pairs"),
         ({"points": [(5, 5)], "negative": [(5, 5)]}, "both inside and outside"),
+        ({"points": [(5, 5)], "box": (9, 9, 50, 50)}, "outside its box"),
         ({"box": (5, 5, 5, 50)}, "two opposite corners"),
         ({"points": [(5, 5)], "model": "sam"}, '"auto" or "filters"'),
     ],

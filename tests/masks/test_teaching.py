@@ -52,6 +52,11 @@ def test_what_is_marked_clean_is_spared():
     assert found[BEAD_MASK & ~is_paler].mean() > 0.7
 
 
+def test_one_slip_of_the_eraser_does_not_spoil_the_rest():
+    found = masks.learn([BEADS], [THREE], clean=[LABELS == 8], model="filters")(BEADS)
+    assert found[BEAD_MASK].mean() > 0.8
+
+
 def test_the_mask_is_the_probability_above_the_threshold(finder):
     probability = finder.probability(BEADS)
     assert probability.dtype == np.float32
@@ -136,6 +141,7 @@ def test_files_that_are_no_finder_are_named(finder, tmp_path):
         ([BEADS], [THREE | True], "cover nearly everything"),
         ([0 * BEADS], [THREE], "look like all the rest"),
         (BEADS, THREE, "lists of one length"),
+        ([np.array([BEADS] * 5)], [THREE], "where in the stack"),
         ([BEADS], [THREE[:50]], "mask of shape"),
     ],
 )

@@ -115,6 +115,9 @@ def test_teaching_follows_the_slider_the_eraser_and_the_planes(viewer, user, tmp
     user.drag(layer, deepest(LABELS == 20))
     assert step._model is not before
     assert not shown(step.tint, THREE.shape)[LABELS == 20].any()
+    user.key(Qt.Key.Key_Z, CONTROL)
+    assert np.array_equal(shown(step.tint, THREE.shape), usual)
+    user.key(Qt.Key.Key_Z, CONTROL | SHIFT)
     viewer.dims.set_point(0, 1)
     user.wait()
     assert f1(shown(step.tint, THREE.shape), wanted) > 0.85
@@ -126,6 +129,26 @@ def test_teaching_follows_the_slider_the_eraser_and_the_planes(viewer, user, tmp
     user.inpaint()
     notes = viewer.layers["tilts inpainted"].metadata["napari_inpaint"]["masks"]
     assert notes[0].items() >= {"how": "found", "finder": "taught", "model": "filters"}.items()
+
+
+def test_a_mask_for_all_planes_teaches_by_the_one_on_screen(viewer, user):
+    viewer.add_image(np.array([planted("beads", 1)[0], BEADS]))
+    labels = viewer.add_labels(THREE.astype("u1"), name="mask")
+    viewer.dims.set_point(0, 1)
+    user.click(taken_up(user, "Teach").accept_button)
+    assert f1(labels.data > 0, BEAD_MASK) > 0.95
+
+
+def test_a_proposal_goes_with_its_image(viewer, user):
+    viewer.add_image(BEADS.T)
+    layer = viewer.add_image(BEADS)
+    user.show_window()
+    step = taken_up(user, "Select")
+    user.drag(layer, deepest(THREE))
+    viewer.layers.selection.active = viewer.layers[0]
+    user.wait()
+    assert not step.tint.patches
+    assert not step.accept_button.isEnabled()
 
 
 def test_what_was_taught_or_loaded_serves_the_next_image(viewer, user, tmp_path):

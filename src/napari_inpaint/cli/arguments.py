@@ -1,7 +1,7 @@
 """The flags that `run` and `compare` share."""
 
 import warnings
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -37,8 +37,11 @@ def _number(word: str) -> float:
 
 
 def auto_or_number(word: str) -> int | str:
-    """Read a whole number, or "auto". argparse shows this name if it cannot."""
-    return word if word == "auto" else int(word)
+    """Read a whole number, or "auto"."""
+    try:
+        return word if word == "auto" else int(word)
+    except ValueError:
+        raise ArgumentTypeError(f"{word!r} is neither auto nor a whole number") from None
 
 
 def whole_numbers(words: str) -> list[int]:

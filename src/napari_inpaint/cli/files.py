@@ -230,7 +230,9 @@ class Subject:
         self.origins.append(found.notes)
         usual = ANY if self.image.metadata.colour else EACH
         marks = found.sparse(by_channel=(self.arguments.mask_channels or usual) == EACH)
-        is_grow_given = self.arguments.grow is not None or vars(self.arguments).get("settings")
+        is_grow_given = self.arguments.grow not in (None, "auto") or vars(self.arguments).get(
+            "settings"
+        )
         if finder.wings is not None and not is_grow_given:
             marks = finish(with_halos(self._search, marks, finder.wings), report)
         return simplified(marks, self.settings.channel_axis)

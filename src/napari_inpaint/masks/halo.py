@@ -38,6 +38,8 @@ FADED_SIGMAS = 1.5
 VISIBLE = 0.2
 """Or at this share of the spread of single rays, which is the specimen's own texture."""
 LEAST_SPAN = 3
+OUTLIER = 2.5
+"""A mask is too tight where a ray starts at so many times any excess further out."""
 LEAST_ALIKE = 4
 """So many holes of one size are also judged together, as beads have too few rays each.
 
@@ -55,6 +57,8 @@ class _Outline:
     """The pixels of a mask that have an unmarked neighbour, once for each of its rays."""
 
     points: Array
+    neighbours: Array
+    """Where the rays start."""
     normals: Array
     holes: Array
     reaches: Array
@@ -82,7 +86,13 @@ class _Outline:
         normals = 4.5 * normals - inwards
         lengths = np.bincount(holes[own], minlength=len(areas)).clip(1)
         reaches = np.minimum(LEAST_REACH + np.rint(2 * areas / lengths), FARTHEST).astype(int)
-        return cls(points, normals / (np.hypot(*normals) + 1e-9), holes[own], reaches)
+        return cls(
+            points,
+            points + np.hstack(ways),
+            normals / (np.hypot(*normals) + 1e-9),
+            holes[own],
+            reaches,
+        )
 
 
 def _read(
@@ -164,6 +174,18 @@ def _is_spared(facing: Array, holes: Array, excess: Array, reaches: Array, span:
     return np.asarray(((means + WHOLE_SIGMAS * error < 0.5) & (counts >= LEAST_RAYS))[sides])
 
 
+def _leftovers(holes: Array, excess: Array) -> Array:
+    """Return, for each ray, the steps past any outliers at its start: damage that a mask missed."""
+    holes = np.unique(holes, return_inverse=True)[1]
+    sizes = np.nan_to_num(np.abs(excess))
+    largest = np.zeros((holes.max() + 1, excess.shape[2]))
+    np.maximum.at(largest, holes, sizes[:, LEAST_REACH:].max(1))
+    largest = largest[holes, None]
+    is_outlier = ((sizes[:, :LEAST_REACH] > OUTLIER * largest) & (largest > 0)).any(2)
+    runs = np.cumprod(is_outlier, 1).sum(1)
+    return np.asarray(np.where(runs, runs + 1, 0))
+
+
 def _medians(groups: Array, values: Array) -> Array:
     """Return the median of (rays, ...) in each group, taking NaN for 0."""
     flat = np.nan_to_num(values).reshape(len(values), -1)
@@ -201,6 +223,7 @@ def _radii(
                 :, same[some], None
             ] * distances
             places = np.rint(places).astype(int)
+            places[..., 0] = outline.neighbours[:, same[some]] - corner_of(box)[:, None]
             is_seen = lie_within(places.reshape(2, -1), image.shape[1:]).reshape(places.shape[1:])
             places *= is_seen
             # A ray ends where it has come nearer to other damage than halfway from its own.
@@ -217,6 +240,7 @@ def _radii(
         found = [
             whole * ~_is_spared(facing, holes, excess, whole, span),
             _reach_by(sides, excess, SIDE_SIGMAS, LEAST_RAYS, span),
+            _leftovers(holes, excess),
         ]
         if are_many:
             found.append(_reach_by(0 * holes, excess, SIDE_SIGMAS, 1, span))

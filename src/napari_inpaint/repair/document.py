@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -44,6 +44,19 @@ class Change:
     """Whether a hole was restored and left in its mask."""
     strokes: int | None = None
     """How many of the strokes just before it belong to it, if not all."""
+
+
+@dataclass(frozen=True)
+class _Together:
+    strokes: Sequence[Stroke]
+
+    def undo(self) -> None:
+        for stroke in reversed(self.strokes):
+            stroke.undo()
+
+    def redo(self) -> None:
+        for stroke in self.strokes:
+            stroke.redo()
 
 
 @dataclass(frozen=True)
@@ -199,9 +212,12 @@ class Repair:
         state = self.holes, self.current, self._picked is not None, len(self._done)
         return Draft(self.original, *state, self.learnable)
 
-    def note(self, stroke: Stroke) -> None:
-        """Add a change of the mask to the history."""
-        self._done.append(stroke)
+    def note(self, stroke: Stroke, since: Draft | None = None) -> None:
+        """Add a change of the mask to the history, as one with any made `since` a draft."""
+        strokes = [stroke]
+        while since and len(self._done) > since.position and self.has_strokes:
+            strokes.insert(0, cast(Stroke, self._done.pop()))
+        self._done.append(_Together(strokes) if len(strokes) > 1 else stroke)
         self._undone.clear()
 
     def commit(self, draft: Draft, change: Change) -> None:

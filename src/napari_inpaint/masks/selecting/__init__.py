@@ -49,6 +49,8 @@ def checked_prompts(
             raise InpaintError(
                 f"box must be two opposite corners of an area in the image, not {box!r}."
             )
+        if ((inside < corners[0]) | (inside > corners[1])).any():
+            raise InpaintError("A point of the object lies outside its box.")
     elif not len(inside):
         raise InpaintError("Give a point on the object, or a box around it.")
     if both := {*map(tuple, inside.tolist())} & {*map(tuple, outside.tolist())}:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from hashlib import sha256
-from math import inf
+from math import ceil, inf, prod
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -49,6 +49,11 @@ def check_channels(model: Model, search: Search) -> None:
         raise InpaintError(
             f"This finder was taught on {counted(count, 'channel')}, and the image has "
             f"{search.shape[0]}.{hint}"
+        )
+    if search.shape[-1] <= 4 < search.shape[-2] and len(search.shape) > 3:
+        raise InpaintError(
+            f"The planes would have only {search.shape[-1]} columns: if that axis holds channels, "
+            "name it."
         )
     if model.channel_names and search.channel_names not in ((), model.channel_names):
         raise InpaintError(
@@ -94,7 +99,7 @@ def finder_of(model: Model, name: str = NAME) -> Finder:
         Options,
         run,
         joins_channels=True,
-        wings=0,
+        wings=ceil(model.reduction) if model.reduction > 1 else 0,
         weights=weights,
     )
 
@@ -190,15 +195,13 @@ def load(path: str | os.PathLike[str]) -> TaughtFinder:
     Returns
     -------
     TaughtFinder
+        It takes arrays at the size of those that it was taught on, whatever their `downsample`.
     """
     return TaughtFinder(Model.load(Path(path).expanduser()))
 
 
 def examples_in(search: Search, marks: SparseMask, clean: SparseMask) -> list[Any]:
-    """Return the planes that have any marks, given masks along the image's axes but channels.
-
-    Of a mask that serves many planes, the first stands for all.
-    """
+    """Return the planes that have any marks, given masks along the image's axes but channels."""
     from napari_inpaint.masks.levels import Plane
     from napari_inpaint.masks.teaching.learning import Example
 
@@ -242,6 +245,11 @@ def _as_mask(mask: Any, image: Any, search: Search, name: str) -> SparseMask:
         raise InpaintError(
             f"{name} has a mask of shape {mask.shape}, for an image whose shape without channels "
             f"is {shape}. If the image has channels, pass channel_axis."
+        )
+    if prod(mask.shape) < prod(shape):
+        raise InpaintError(
+            f"{name} has a mask of shape {mask.shape}, which does not say where in the stack "
+            f"{shape} it lies: give it that shape, or pass only the plane that was marked."
         )
     return SparseMask.scan(mask)
 

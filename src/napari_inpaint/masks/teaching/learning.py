@@ -47,8 +47,9 @@ SUSPECT = (0.6, 0.9)
 """An unmarked region may be damage if it has the first score, and somewhere the second."""
 OUTLINE = (0.04, 0.7)
 """The cut is the first, plus the second times the median score on the marks' outline."""
+HIGHEST_CUT = 0.87
 LEAST_YOUDEN = 0.7
-"""The cut rises for clean marks only if that parts them so well from the others."""
+"""The cut rises for clean marks, up to the first, if that parts them so well from the others."""
 LARGEST_OBJECT = 12
 """The radius up to which round marks are taken for whole objects."""
 ROUNDNESS = 1.7
@@ -237,7 +238,7 @@ def _outline_score(tiles: Sequence[_Tile], scores: Sequence[Array], radius: floa
     mistaken = np.concatenate([own[tile.clean & (own > usual)] for own, tile in pairs])
     if not len(mistaken):
         return usual
-    cuts = np.linspace(usual, 1, 32)
+    cuts = np.linspace(usual, max(usual, HIGHEST_CUT), 32)
     index = np.array([np.mean(marked > cut) - np.mean(mistaken > cut) for cut in cuts])
     is_best = index > index.max() - 0.02
     return float(np.median(cuts[is_best])) if index.max() > LEAST_YOUDEN else usual

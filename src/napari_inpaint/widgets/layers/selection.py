@@ -31,6 +31,8 @@ class Selection(QObject):
     """The current document. It also turns changes of that one's mask into strokes."""
 
     changed = Signal()
+    rewound = Signal()
+    """Something has been undone or redone."""
     stroked = Signal()
     """The user has finished a change to the mask."""
     remarked = Signal(str)

@@ -185,6 +185,7 @@ class Editor(QObject):
         getattr(document.repair, way)()
         self._show(document)
         self._work.say(f"{way.capitalize()}ne.")
+        self._selection.rewound.emit()
 
     def _on_stroke(self) -> None:
         self._has_strokes = True

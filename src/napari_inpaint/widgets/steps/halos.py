@@ -36,7 +36,7 @@ class HaloPreview(QObject):
         self._connections.add(selection.viewer.dims.events.point, self.refresh)
         self._timer.timeout.connect(self._measure)
         self._task.succeeded.connect(self._show)
-        for signal in (selection.changed, selection.stroked):
+        for signal in (selection.changed, selection.stroked, selection.rewound):
             signal.connect(self.refresh)
 
     @property

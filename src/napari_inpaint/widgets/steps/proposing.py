@@ -72,6 +72,8 @@ class ProposingStep(Step):
 
     def on_screen(self) -> OnScreen:
         """Return the plane that is shown."""
+        if self.viewer.dims.ndisplay == 3:
+            raise InpaintError("This works on one plane: go back to the 2-D display.")
         return OnScreen.of(self.viewer, self.space.step(FillStep).asked(THIS_PLANE))
 
     def soon(
@@ -123,6 +125,7 @@ class ProposingStep(Step):
 
     def discard(self) -> None:
         """Answer Escape."""
+        self.work.cancel()
         self.tool.setChecked(False)
 
     def begin(self) -> None:

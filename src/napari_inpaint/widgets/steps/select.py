@@ -54,6 +54,12 @@ class SelectStep(ProposingStep):
         self.column.addLayout(Form([("", words, ""), ("With", self.model, MODEL_TIP)]))
         self.column.addStretch()
         self.column.addWidget(row_of(self.tool, self.accept_button))
+        self.selection.changed.connect(self._on_selection)
+
+    def _on_selection(self) -> None:
+        prompts = self._prompts
+        if prompts is not None and prompts.screen.asked.document is not self.selection.document:
+            self.withdraw()
 
     def begin(self) -> None:
         """Put down the brush, so that a click paints nothing."""
@@ -127,7 +133,10 @@ class SelectStep(ProposingStep):
         if not points and prompts.box is None:
             self.withdraw()
             raise InpaintError("Click on the damage first, with the left button.")
-        self._prompts = replace(prompts, points=points, negative=negative)
+        box = prompts.box
+        if is_inside and box is not None:
+            box = np.array([np.minimum(box.min(0), point), np.maximum(box.max(0), point)])
+        self._prompts = replace(prompts, points=points, negative=negative, box=box)
         self.refresh()
 
     def box(self, *positions: Any) -> None:

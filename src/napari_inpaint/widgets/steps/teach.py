@@ -1,11 +1,12 @@
 """The step Teach."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import or_, sub
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from qtpy.QtCore import Qt
@@ -21,9 +22,10 @@ from napari_inpaint.io.guards import Inputs
 from napari_inpaint.io.settings import SavedSettings
 from napari_inpaint.masks.registry import FINDERS
 from napari_inpaint.masks.search import Search
-from napari_inpaint.masks.teaching import check_channels, examples_in, finder_of
+from napari_inpaint.masks.teaching import NAME, check_channels, examples_in, finder_of
 from napari_inpaint.masks.teaching.model import Model
 from napari_inpaint.networks.weights import DINO
+from napari_inpaint.repair.document import Draft
 from napari_inpaint.widgets.layers.document import Document
 from napari_inpaint.widgets.layers.inputs import camera_of, pixel_size
 from napari_inpaint.widgets.layers.notes import file_of
@@ -54,6 +56,11 @@ class _Lesson:
     clean: SparseMask
     examples: tuple[Any, ...] = ()
     marks: SparseMask | None = None
+
+
+class _CleanStroke(NamedTuple):
+    undo: Callable[[], None]
+    redo: Callable[[], None]
 
 
 def _as_searched(document: Document, marks: SparseMask) -> SparseMask:
@@ -101,6 +108,7 @@ class TeachStep(ProposingStep):
         self.column.addWidget(row_of(self.tool, self.accept_button))
         self.threshold.valueChanged.connect(self._draw)
         self.selection.stroked.connect(self.refresh)
+        self.selection.rewound.connect(self.refresh)
         self.selection.changed.connect(self._on_selection)
 
     def _on_selection(self) -> None:
@@ -159,22 +167,32 @@ class TeachStep(ProposingStep):
         ):
             return
         positions = [event.position]
+        before = self._shown[0].asked.document.repair.draft()
         yield
         while event.type == "mouse_move":
             positions.append(event.position)
             yield
-        self.work.guarded(partial(self._mark_clean, layer, positions))()
+        self.work.guarded(partial(self._mark_clean, layer, positions, before))()
 
-    def _mark_clean(self, layer: Any, positions: list[Any]) -> None:
+    def _mark_clean(self, layer: Any, positions: list[Any], before: Draft) -> None:
         screen = self.on_screen()
         pixels = [screen.pixel_at(self.viewer, position) for position in positions]
         path = [np.array(line(*a, *b)) for a, b in zip(pixels, pixels[1:] or pixels, strict=False)]
         zoom = pixel_size(self.viewer, layer) / pixel_size(self.viewer, screen.asked.document.image)
         stroke = grown(SparseMask.of(screen.shape, path), int(layer.brush_size * zoom / 2))
-        lesson = self._lesson(screen)
-        clean = lesson.clean | screen.lifted(stroke)
-        self._lessons[screen.asked.document] = replace(lesson, clean=clean, marks=None)
-        self.refresh()
+        added = screen.lifted(stroke) - self._lesson(screen).clean
+        document = ref(screen.asked.document)  # its own history must not keep it alive
+
+        def change(way: Callable[[SparseMask, SparseMask], SparseMask]) -> None:
+            if (own := document()) is not None and (lesson := self._lessons.get(own)):
+                self._lessons[own] = replace(lesson, clean=way(lesson.clean, added), marks=None)
+
+        self._lessons[screen.asked.document] = self._lesson(screen)
+        change(or_)
+        self.selection.take_strokes()
+        stroke_of_clean = _CleanStroke(partial(change, sub), partial(change, or_))
+        screen.asked.document.repair.note(stroke_of_clean, since=before)
+        self.selection.stroked.emit()
 
     def _look(self) -> None:
         self.selection.take_strokes(everywhere=True)
@@ -205,10 +223,18 @@ class TeachStep(ProposingStep):
             is_untaught = not marks.count and not old.clean.count
             is_loaded = known is not None and not others and not old.examples
             is_as_wanted = known is not None and bool(known.checksum) == with_network
+            is_as_wanted &= not marks.count or (known and known.axes.shape[1]) == search.shape[0]
             if known is not None and (is_loaded or (is_as_wanted and (is_same or is_untaught))):
                 return old, known
-            clean = old.clean - marks
-            own = examples_in(search, _as_searched(document, marks), _as_searched(document, clean))
+            # A mask that serves all planes teaches by the one on screen.
+            shared = {
+                a: n
+                for a, n in screen.plane.items()
+                if marks.with_axes(len(screen.layer_shape)).shape[a] == 1
+            }
+            placed = marks.in_plane(screen.layer_shape, shared)
+            clean = old.clean - placed
+            own = examples_in(search, _as_searched(document, placed), _as_searched(document, clean))
             alike = [one for one in others if one.plane.search.shape[0] == search.shape[0]]
             if not any(one.marks.count for one in (*own, *alike)):
                 raise InpaintError("Mark a little of the damage first, with Select or the brush.")
@@ -245,8 +271,11 @@ class TeachStep(ProposingStep):
         self._shown = (screen, scores)
         self._draw()
         self.accept_button.setEnabled(True)
-        taught = sum(bool(one.examples) for one in self._lessons.values())
-        source = f"Taught by {counted(taught, 'image')}" if taught else "From the saved finder"
+        firsts = (one.examples[0] for one in self._lessons.values() if one.examples)
+        taught = sum(one.plane.search.shape[0] == scores.plane.search.shape[0] for one in firsts)
+        if not taught:
+            return "Press Enter to accept. This finder learns no more: Forget starts a new one."
+        source = f"Taught by {counted(taught, 'image')}"
         return f"{source}. Correct it with the brush, the eraser or the slider, or press Enter."
 
     def _draw(self) -> None:
@@ -278,7 +307,8 @@ class TeachStep(ProposingStep):
         screen = self.on_screen()
         document = screen.asked.document
         finder = finder_of(self._taught())
-        frames = None if self.planes.chosen else [screen.frame]
+        is_shared = document.mask is not None and document.mask.layer.ndim < document.image.ndim
+        frames = None if self.planes.chosen and not is_shared else [screen.frame]
         clean = self._lesson(screen).clean
 
         def work(report: Callback) -> Any:
@@ -311,6 +341,13 @@ class TeachStep(ProposingStep):
         self._model = replace(model, reduction=model.reduction * model.downsample, downsample=1)
         self.model.chosen = bool(model.checksum)
         self.threshold.setValue(round(100 * model.threshold))
+
+    def saved(self, settings: SavedSettings) -> tuple[SavedSettings, str]:
+        """Say so if a taught finder has marked anything."""
+        document = self.selection.document
+        origins = document.mask.origins if document and document.mask else []
+        is_used = any(note.get("finder") == NAME for note, _ in origins)
+        return settings, "the taught finder, which Save finder writes" * is_used
 
     def adopt(self, settings: SavedSettings) -> None:
         """Load the first saved finder that some settings name."""
