@@ -72,8 +72,8 @@ def select(
 ) -> Array:
     """Segment the object at some points of a plane.
 
-    Flood fills, lines traced along a ridge, and the outlines of SAM 2.1 [1]_ are ranked by how
-    plainly each stands out. A further call with the same image and first point is quick.
+    Flood fills, lines traced along a ridge, and the outlines of SAM 2.1 [Ravi2024]_ are ranked by
+    how plainly each stands out. A further call with the same image and first point is quick.
 
     Parameters
     ----------
@@ -98,7 +98,7 @@ def select(
 
     References
     ----------
-    .. [1] N. Ravi et al., "SAM 2: Segment anything in images and videos", 2024.
+    .. [Ravi2024] N. Ravi et al., "SAM 2: Segment anything in images and videos", 2024.
            https://arxiv.org/abs/2408.00714
 
     Examples

@@ -269,7 +269,7 @@ def learn(
 ) -> TaughtFinder:
     """Teach a finder by marking some of the damage.
 
-    It is a logistic regression on multiscale filters, and on the features of DINOv2 [1]_.
+    It is a logistic regression on multiscale filters, and on the features of DINOv2 [Oquab2023]_.
 
     Parameters
     ----------
@@ -293,7 +293,8 @@ def learn(
 
     References
     ----------
-    .. [1] M. Oquab et al., "DINOv2: Learning robust visual features without supervision", 2023.
+    .. [Oquab2023] M. Oquab et al., "DINOv2: Learning robust visual features without supervision",
+       2023.
            https://arxiv.org/abs/2304.07193
     """
     with_network = uses_networks(model)

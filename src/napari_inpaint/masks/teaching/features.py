@@ -68,6 +68,14 @@ def _at_one_scale(image: Tensor, sigma: float) -> list[Tensor]:
     ]
 
 
+def _compressed(maps: Tensor) -> Tensor:
+    """Take asinh in place, as log(x + √(x² + 1)), since torch's own is not vectorised."""
+    for one in maps.unbind(1):
+        sizes = one.abs()
+        one.copy_(sizes.square().add_(1).sqrt_().add_(sizes).log_().copysign_(one))
+    return maps
+
+
 def filter_features(image: Tensor) -> list[Tensor]:
     """Return (1, features, rows, columns) for each octave of (1, channels, rows, columns)."""
     maps = []
@@ -82,7 +90,7 @@ def filter_features(image: Tensor) -> list[Tensor]:
             own.append(strongest_ridges(clipped[0, 0], SIGMA, *LONG_RIDGE)[None] / 4)
         own += [texture, ridges, RELATIVE_GAIN * ridges / (texture + FLATTEST)]
         own += _at_one_scale(image, FINEST_SIGMA) if octave == 0 else []
-        maps.append(torch.cat(own, 1).mul_(GAIN).asinh_())
+        maps.append(_compressed(torch.cat(own, 1).mul_(GAIN)))
         image = halve(image)
     return maps
 
