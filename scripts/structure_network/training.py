@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from napari_inpaint._util.arrays import Array
 from napari_inpaint.networks.structure import WIDEST, StructureNetwork
+from napari_inpaint.networks.unet import UNet
 from napari_inpaint.training.chance import between, happens
 from napari_inpaint.training.holes import holes
 from napari_inpaint.training.structure_loss import BATCH, CROP, Damaged, find_gradients
@@ -100,16 +101,16 @@ def _draw_batch(rng: Generator, drawings: list[Array], photographs: list[Array])
     return Damaged(*(torch.cat(parts) for parts in zip(*examples, strict=True)))
 
 
-def _optimisers(network: StructureNetwork) -> tuple[Muon, torch.optim.Adam]:
+def optimisers(network: UNet) -> tuple[Muon, torch.optim.Adam]:
     """Give the inner layers' matrices to Muon, and the first, the last and all biases to Adam."""
     weights = list(network.parameters())
     outer = {weights[0], network.last.weight}
-    inner = [weight for weight in weights if weight.ndim > 1 and weight not in outer]
-    others = [weight for weight in weights if weight.ndim == 1 or weight in outer]
+    inner = [weight for weight in weights if weight.ndim > 2 and weight not in outer]
+    others = [weight for weight in weights if weight.ndim <= 2 or weight in outer]
     return Muon(inner), torch.optim.Adam(others)
 
 
-def _schedule(step: int, steps: int) -> float:
+def schedule(step: int, steps: int) -> float:
     """Return the share of the highest rate that a step takes."""
     rising = (step + 1) / WARM_UP
     falling = (1 - step / steps) / COOL_DOWN
@@ -131,12 +132,12 @@ def train(network: StructureNetwork, steps: int, seed: int, rate: float = RATE) 
     rng = np.random.default_rng(seed)
     photographs = _photographs()
     drawings = [drawing(rng) for _ in range(min(POOL, BATCH * steps))]
-    muon, adam = _optimisers(network)
+    muon, adam = optimisers(network)
     for step in range(steps):
         if step % 2:
             drawings[step // 2 % len(drawings)] = drawing(rng)
         error = find_gradients(network, _draw_batch(rng, drawings, photographs))
-        current_rate = rate * _schedule(step, steps)
+        current_rate = rate * schedule(step, steps)
         adam.param_groups[0]["lr"] = current_rate
         adam.step()
         muon.step(current_rate)
