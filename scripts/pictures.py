@@ -187,6 +187,45 @@ def stacks():
     save("stacks", rows)
 
 
+def translucent():
+    """Picture four kinds of damage, filled as opaque and corrected."""
+    rng = np.random.default_rng(0)
+    tissue = data.immunohistochemistry()[80:272, 290:482]
+    rows, columns = np.indices(tissue.shape[:2]) - 96
+    across = rows - 0.006 * columns**2 + 8
+    ink = ndi.gaussian_filter((np.abs(across) < 22) * (1 + 0.2 * np.sin(across / 2)), 1.2)
+    shadow = ndi.gaussian_filter(1.0 * disc(ink.shape, 52), 5)
+    speck = (1.5 * ndi.gaussian_filter(1.0 * disc(ink.shape, 26), 10)).clip(0, 1)
+    trail = np.exp(-0.5 * ((rows + 0.4 * columns) / 2.5) ** 2)
+    coins = data.coins()[100:292, 90:282]
+    sky = data.hubble_deep_field()[380:572, 420:612, 1]
+    cases = [
+        (tissue, tissue * np.exp(-ink[..., None] * [1.5, 0.5, 0.9]), ink),
+        (coins, coins * (1 - 0.55 * shadow), shadow),
+        (tissue, tissue * (1 - speck[..., None]), speck),
+        (sky, 1.0 * sky + 110 * trail, trail),
+    ]
+    strips = []
+    for truth, measured, thickness in cases:
+        mask = ndi.distance_transform_edt(thickness < 0.01) <= 3
+        measured = measured + rng.normal(0, 1, measured.shape)
+        result = inpaint_stages(measured, mask, damage="translucent", **colours(truth))
+        kinds = result.synthetic[..., None] * [255, 220, 0] + result.corrected[..., None] * [
+            0,
+            200,
+            110,
+        ]
+        opaque = inpaint(measured, mask, **colours(truth))
+        titles = ("undamaged", "damaged", "opaque", "translucent", "changed pixels")
+        strips.append(
+            (
+                mask | True,
+                dict(zip(titles, (truth, measured, opaque, result.image, kinds), strict=True)),
+            )
+        )
+    save("translucent", strips)
+
+
 def recipes():
     """Picture each recipe of the manual, before and after its command."""
     views = (np.s_[5], np.s_[1], np.s_[:], np.s_[2], np.s_[768:992, 738:962])
@@ -240,6 +279,6 @@ def segmentation():
 if __name__ == "__main__":
     use_vgg16()
     makers = (methods, stages, structure, cnn_texture, neural_patch, style_aware, stacks)
-    for maker in (*makers, recipes, segmentation):
+    for maker in (*makers, translucent, recipes, segmentation):
         if not sys.argv[1:] or maker.__name__ in sys.argv[1:]:
             maker()

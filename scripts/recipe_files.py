@@ -20,7 +20,7 @@ from napari_inpaint import masks
 
 
 def dust_in_a_time_lapse(folder):
-    """Vessels of a retina drift under specks that stay in place."""
+    """Vessels of a retina drift under out-of-focus specks that stay in place."""
     rng = np.random.default_rng(0)
     scene = data.retina()[400:720, 150:470, 1].astype(float)
     frames = [ndi.shift(scene, (1.5 * t, -2.2 * t))[40:264, 24:248] for t in range(12)]
@@ -28,11 +28,11 @@ def dust_in_a_time_lapse(folder):
     dust = np.zeros(light.shape[1:], bool)
     for centre, radius in (((60, 70), 7), ((118, 150), 9), ((170, 60), 5), ((75, 175), 4)):
         dust[draw.disk(centre, radius)] = True
-    shadow = 1 - 0.7 * ndi.gaussian_filter(1.0 * dust, 0.6)
+    shadow = 1 - 0.7 * ndi.gaussian_filter(1.0 * dust, 1.5)
     truth = rng.poisson(light)
     movie = np.round(truth * shadow).astype("u2")
     tifffile.imwrite(folder / "movie.tif", movie, imagej=True, metadata={"axes": "TYX"})
-    tifffile.imwrite(folder / "dust.tif", dust.astype("u1"))
+    tifffile.imwrite(folder / "dust.tif", (shadow < 0.99).astype("u1"))
     return truth
 
 

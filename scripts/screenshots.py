@@ -65,7 +65,7 @@ def tutorial(folder):
     user.click(panel.holes.next)
     viewer.reset_view()
     save(user, "after")
-    for title in ("original", "synthetic pixels", "uncertainty"):
+    for title in ("original", "changed pixels", "uncertainty"):
         user.show(title)
 
     user.save(folder / "repaired.ome.tif")

@@ -17,6 +17,7 @@ import torch.utils.backend_registration
 from damage import deepest, planted
 from PIL import Image
 from skimage import data, draw
+from translucent_damage import TISSUE, inked
 
 from napari_inpaint import inpaint_stages, masks, train_content
 from napari_inpaint.methods import METHODS
@@ -69,6 +70,8 @@ def cases():
     yield "recovery", partial(fill, movie.image[:8], movie.labels[:8], "auto", along=0)
     one_channel = mask[..., None] & (np.arange(3) == 1)
     yield "one channel", partial(fill, colours, one_channel, "auto", channel_axis=-1)
+    ink = {"channel_axis": -1, "damage": "translucent"}
+    yield "translucent", partial(fill, *inked(TISSUE, width=40), "auto", **ink)
     yield "training", train
     image, beads = planted("beads", side=160)
     for model in ("filters", "auto"):

@@ -81,9 +81,10 @@ def request(seed):
     return image, lacking, given, mask, settings
 
 
-def check(seed):
+def check(seed, damage="opaque"):
     """Return whether the request was filled."""
     image, lacking, given, mask, settings = request(seed)
+    settings["damage"] = damage
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", "Holes are left as they are|Plane .* is blank")
@@ -93,6 +94,11 @@ def check(seed):
             else:
                 result = inpaint_stages(given, mask, **settings)
                 filled = np.asarray(np.ma.getdata(da.compute(result.image)[0]))
+                changed, synthetic, corrected = da.compute(
+                    result.mask, result.synthetic, result.corrected
+                )
+                assert np.array_equal(changed, synthetic ^ corrected)
+                assert result.record["pixels_corrected"] == corrected.sum()
         except InpaintError:
             return False
     marked = np.broadcast_to(mask[:, None] if mask.ndim == 3 else mask, image.shape)
@@ -113,3 +119,10 @@ def check(seed):
 def test_a_request_is_filled_soundly_or_refused_by_name(first):
     filled = [check(seed) for seed in range(first, first + 50)]
     assert np.mean(filled) > 0.6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", range(300, 500, 50))
+def test_so_is_one_for_translucent_damage(first):
+    filled = [check(seed, "translucent") for seed in range(first, first + 50)]
+    assert np.mean(filled) > 0.4  # a fifth are of classes, which are refused

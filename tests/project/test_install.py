@@ -31,7 +31,8 @@ def test_a_built_wheel_runs_the_demo_with_no_display(tmp_path):
     pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
     subprocess.run([*pip, "--target", site, project], check=True)
     assert (site / "napari_inpaint" / "napari.yaml").is_file()
-    assert (site / "napari_inpaint" / "networks" / "structure.npz").is_file()
+    for name in ("structure", "damage"):
+        assert (site / "napari_inpaint" / "networks" / f"{name}.npz").is_file()
 
     earlier = tmp_path / "napari-inpaint-demo.png"
     earlier.write_text("mine")

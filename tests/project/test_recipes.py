@@ -8,8 +8,8 @@ from recipe_files import RECIPES, commands_of, pixels_of
 
 from napari_inpaint.cli import run
 
-ERROR_LEFT = {"whole_slide": 0.3}
-"""Of the damage's squared error, where that is over 0.2. The blot hides a gland's whole corner."""
+ERROR_LEFT = {"whole_slide": 0.1, "dust_in_a_time_lapse": 0.05}
+"""Of the damage's squared error, where the specimen shows through. Elsewhere it is 0.2."""
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ import pytest
 import torch
 from PIL import Image
 
-from napari_inpaint import index_collection, inpaint, methods_sentence, train_content
+from napari_inpaint import index_collection, inpaint, masks, methods_sentence, read, train_content
 from napari_inpaint.cli import run
 from napari_inpaint.io.settings import load_settings
 from napari_inpaint.methods.style_aware.index import open_index
@@ -104,3 +104,13 @@ def test_embeddings_and_an_index(real_weights, vgg):
     assert (counts["pictures"], counts["embedded"]) == (3, 0)
     with open_index(Path("pictures.index")) as index:
         assert sorted(index.search(np.zeros(256), 3)) == ["brick.png", "grass.png", "gravel.png"]
+
+
+def test_a_taught_finder_and_a_record_with_corrected_pixels():
+    with zipfile.ZipFile(RELEASED / "record-2-finder-1.zip") as archive:
+        archive.extractall()
+    image = np.array(Image.open("spots.png"))
+    assert (masks.load("spots.npz")(image) == (image == 10)).mean() > 0.97
+    stored = read("lines.png")
+    assert (stored.record["format"], stored.corrected.sum(), stored.synthetic.sum()) == (2, 45, 66)
+    assert stored.corrected[:19, 30].all()

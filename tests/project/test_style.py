@@ -9,7 +9,7 @@ import pytest
 import napari_inpaint
 
 SOURCE = Path(napari_inpaint.__file__).parent
-NUMERICAL = ("methods", "networks", "ops", "recovery", "toolkit", "training")
+NUMERICAL = ("correction", "methods", "networks", "ops", "recovery", "toolkit", "training")
 PLAIN_NUMBERS = (0, 0.5, 1)
 LARGEST_GUARD = 1e-5
 """A smaller number only keeps a division or a logarithm finite."""

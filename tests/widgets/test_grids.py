@@ -81,7 +81,7 @@ def test_a_huge_multiscale_layer_gives_a_lazy_pyramid(viewer, panel, user):
     assert all(isinstance(data, da.Array) for data in result.data)
     assert result.metadata["napari_inpaint"]["holes"][0]["start"] == [500, 500]
     assert len({place for name, place in reads if name == 0}) == 4
-    user.show("synthetic pixels")
+    user.show("changed pixels")
     assert np.asarray(viewer.layers["slide synthetic"].data[2]).any()
 
 

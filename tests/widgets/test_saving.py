@@ -96,7 +96,7 @@ def test_a_whole_job_with_the_mouse(viewer, panel, user):
     user.click(panel.subject.tools["paint"])
     user.drag(layers[0], (15, 80))
     user.inpaint()
-    user.show("synthetic pixels")
+    user.show("changed pixels")
     marks |= viewer.layers["day1 mask"].data > 0
     assert np.array_equal(layers[-1].data, marks)
     user.save("day2.ome.tif")
@@ -203,7 +203,7 @@ def test_the_record_beside_a_file_from_the_command_is_noticed(viewer, user):
     user.wait()
     assert f"{4 * HOLE.sum()} synthetic pixels" in user.status
     assert layer.scale.tolist() == [2, 1, 0.25, 0.25]
-    user.show("synthetic pixels")
+    user.show("changed pixels")
     assert np.array_equal(
         viewer.layers["out.ome synthetic"].data, np.broadcast_to(HOLE, STACK.shape)
     )

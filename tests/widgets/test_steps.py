@@ -89,7 +89,7 @@ def test_a_kept_layer_can_be_repaired_further(viewer, panel, painted, user):
     user.click(panel.subject.tools["paint"])
     paint(viewer.layers["kept mask"], OTHER)
     user.inpaint()
-    user.show("synthetic pixels")
+    user.show("changed pixels")
     assert np.array_equal(viewer.layers["kept synthetic"].data, HOLE | OTHER)
 
 
@@ -141,7 +141,7 @@ def test_show_flips_between_layers_and_adds_them_when_asked(viewer, painted, use
         "original": ["cells", "mask"],
         "kriging": ["cells kriging", "mask"],
         "uncertainty": ["cells inpainted", "cells uncertainty", "mask"],
-        "synthetic pixels": ["cells inpainted", "mask", "cells synthetic"],
+        "changed pixels": ["cells inpainted", "mask", "cells synthetic"],
         "result": ["cells inpainted", "mask"],
     }.items():
         user.show(title)

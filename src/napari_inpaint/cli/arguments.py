@@ -10,7 +10,7 @@ from typing import Any
 
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint.engine.checking.kinds import KINDS
-from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Recipe
+from napari_inpaint.engine.checking.recipe import DAMAGES, DATA_SETTINGS, Recipe
 from napari_inpaint.io.masks import ANY, EACH
 from napari_inpaint.io.orientation import STORED, UPRIGHT
 from napari_inpaint.io.settings import SavedSettings, load_settings
@@ -132,6 +132,11 @@ def add_inputs(parser: ArgumentParser) -> None:
         "that saw them (default: none)",
     )
     add("--nodata", type=_number, metavar="VALUE", help="means not measured (default: the file's)")
+    add(
+        "--damage",
+        choices=DAMAGES,
+        help="translucent corrects what shows through, and fills only the rest (default: opaque)",
+    )
     add("--values", choices=KINDS, help="what a filled pixel may be (default: auto)")
     add(
         "--mosaic",

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import dask
 
-from napari_inpaint import io, recovery
+from napari_inpaint import io
 from napari_inpaint._util.atomic import Claim, claimed
 from napari_inpaint._util.errors import Hint, InpaintError
 from napari_inpaint._util.memory import memory_limit, require_memory
@@ -19,6 +19,7 @@ from napari_inpaint.cli.files import Subject
 from napari_inpaint.cli.outputs import Output
 from napari_inpaint.engine.assembling.lazy import as_dask
 from napari_inpaint.engine.assembling.record import History
+from napari_inpaint.engine.checking.recipe import OPAQUE
 from napari_inpaint.engine.planning.plan import make_plan
 from napari_inpaint.engine.run import run_plan
 from napari_inpaint.geometry.sparse import SparseMask, is_lazy
@@ -29,7 +30,6 @@ from napari_inpaint.io.masks import MisfitError, is_regions
 from napari_inpaint.io.records import read_record, record_path
 from napari_inpaint.io.settings import SavedSettings, write_json
 from napari_inpaint.masks.registry import FINDERS
-from napari_inpaint.methods import find_method
 
 FIRST_FLAGS = ("find", "axes", "channel_axis", "stages")
 LATER_FLAGS = (
@@ -41,8 +41,12 @@ LATER_FLAGS = (
 
 def stage_kinds(settings: SavedSettings, arguments: Namespace) -> dict[str, str]:
     """Return the kind of each stage that is to be written."""
-    stages = (*find_method(settings.method).stages, *recovery.STAGES) if arguments.stages else ()
-    return {stage.name: stage.kind for stage in stages}
+    return settings.stage_kinds if arguments.stages else {}
+
+
+def verb_for(settings: SavedSettings) -> str:
+    """Say what a run does to the masked pixels."""
+    return "filled" if settings.damage == OPAQUE else "corrected or filled"
 
 
 def _saved_finders(names: Iterable[str]) -> list[Path]:
@@ -108,6 +112,12 @@ def repair(
     run = run_plan(plan, progress, subject.arguments.stages)
     filled = run.pixels.compute(scheduler="threads") if is_sent else run.pixels
     history = run.history(earlier)
+    if subject.arguments.damage is None and run.discards_structure():
+        warnings.warn(  # with no file's name, a batch shows it once
+            "The specimen shows through the masked damage, and was replaced with it: "
+            "--damage translucent keeps it.",
+            stacklevel=1,
+        )
     return saving.Repaired(series, subject.image, filled, run.plan.marks, history, run.stages())
 
 
@@ -122,8 +132,7 @@ def write(
         record = saving.write_images(contents, repaired, output.path, target)
         for name, path in output.stage_paths.items():
             if any(name in one.stages for one in repaired):
-                is_level = output.stage_kinds[name] == "image"
-                saving.write_stage(repaired, name, is_level, target.with_name(path.name))
+                saving.write_stage(repaired, name, target.with_name(path.name))
                 written.append(path.name)
         own = {"stages": written, "fingerprint": output.fingerprint}
         write_json(record_path(target), record | own)

@@ -20,6 +20,7 @@ from napari_inpaint.cli.fill import (
     inputs_of,
     repair,
     stage_kinds,
+    verb_for,
     write,
 )
 from napari_inpaint.cli.outputs import Output
@@ -156,5 +157,6 @@ def fill_movie(images: Sequence[Path], arguments: Namespace, settings: SavedSett
                 if output.may_overwrite or not output.is_done:
                     write(output, claim, own, [part])
     pixels = repaired.history.record["pixels_filled"]
-    print(f"{arguments.output}: filled {pixels:,} pixels in {counted(len(images), 'frame')}")
+    many = counted(len(images), "frame")
+    print(f"{arguments.output}: {verb_for(settings)} {pixels:,} pixels in {many}")
     return 0

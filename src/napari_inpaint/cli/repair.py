@@ -17,7 +17,7 @@ from napari_inpaint.cli.batch import (
     masks_in,
     output_for,
 )
-from napari_inpaint.cli.fill import Task
+from napari_inpaint.cli.fill import Task, verb_for
 from napari_inpaint.cli.movie import fill_movie, is_movie
 from napari_inpaint.cli.progress import progress_bar
 from napari_inpaint.io.formats import require
@@ -118,5 +118,5 @@ def _run(arguments: Namespace) -> int:
         task = Task(image, mask, output, settings, arguments)
         with progress_bar() as show:
             pixels = task.fill(show)
-    print(f"{output}: filled {pixels:,} pixels")
+    print(f"{output}: {verb_for(settings)} {pixels:,} pixels")
     return 0

@@ -20,7 +20,7 @@ MethodOption = Annotated[object, {"gui_only": True}]
 
 def history_of(result: Result) -> History:
     """Return what a later run needs in order to carry a result's record on."""
-    return History(result.record, result._points, tuple(result.image.shape))
+    return History(result.record, result._points, tuple(result.image.shape), result._corrected)
 
 
 def inpaint(
@@ -33,6 +33,7 @@ def inpaint(
     along: Axis | None = None,
     source: ArrayLike | None = None,
     grow: int | str = 0,
+    damage: str = "opaque",
     seed: int = 0,
     device: str = "auto",
     nodata: float | None = None,
@@ -72,6 +73,10 @@ def inpaint(
     grow : int or "auto", optional
         Also fill every pixel within this distance of the mask. ``"auto"`` widens each hole as far
         as its own halo or fringe reaches on each side, for which a lazy image is read at once.
+    damage : {"opaque", "translucent"}, optional
+        What lies under the mask has no influence on the fill of opaque damage. Translucent damage,
+        such as ink or a shadow, is estimated and undone, and only what it hides is filled. A lazy
+        image is then read at once, near the mask.
     seed : int, optional
         Selects the random sample.
     device : str, optional
@@ -124,6 +129,7 @@ def inpaint(
         channel_axis=channel_axis,
         axes=axes,
         grow=grow,
+        damage=damage,
         seed=seed,
         device=device,
         options=options,
@@ -147,6 +153,7 @@ def inpaint_stages(
     along: Axis | None = None,
     source: ArrayLike | None = None,
     grow: int | str = 0,
+    damage: str = "opaque",
     seed: int = 0,
     device: str = "auto",
     nodata: float | None = None,
@@ -165,7 +172,7 @@ def inpaint_stages(
     ----------
     image : array-like or Result
         As for `inpaint`. The record of a `Result` is carried on.
-    mask, method, channel_axis, axes, along, source, grow, seed, device
+    mask, method, channel_axis, axes, along, source, grow, damage, seed, device
         As for `inpaint`.
     nodata, values, mosaic, spacing, progress, **options
         As for `inpaint`.
@@ -191,6 +198,7 @@ def inpaint_stages(
         channel_axis=channel_axis,
         axes=axes,
         grow=grow,
+        damage=damage,
         seed=seed,
         device=device,
         options=options,

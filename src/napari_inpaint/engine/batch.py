@@ -7,18 +7,18 @@ import numpy as np
 import torch
 
 from napari_inpaint._util.arrays import Array
-from napari_inpaint._util.errors import InpaintError, one_line
+from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Step, finish
 from napari_inpaint.engine.checking.kinds import CLASSES, CONTINUOUS
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
 from napari_inpaint.engine.filling.filled import FilledHole, stage_dtype
-from napari_inpaint.engine.filling.placement import CPU, device_for, fall_back, known_case
+from napari_inpaint.engine.filling.placement import known_case, on_best_device
 from napari_inpaint.engine.filling.possible import near_the_evidence, possible_values
 from napari_inpaint.engine.planning.plan import make_plan
 from napari_inpaint.engine.reading.crops import Crop, gather, normalise
 from napari_inpaint.engine.reading.evidence import evidence_of
 from napari_inpaint.engine.reading.witnesses import Witness
-from napari_inpaint.ops.devices import is_out_of_memory, to_numpy, to_tensor
+from napari_inpaint.ops.devices import to_numpy, to_tensor
 from napari_inpaint.ops.noise import Noise
 from napari_inpaint.recovery.fill import fill as recover
 from napari_inpaint.toolkit.interface import Fill, Problem, Run
@@ -39,26 +39,8 @@ class Batch:
 
     def fill(self, on_step: Callable[[Step], None] = lambda step: None) -> list[FilledHole]:
         """Fill the crops, on the CPU if they are too small for a GPU, or that fails."""
-        device = device_for(self.recipe, sum(crop.image.size for crop in self.crops), _trial)
-        is_in_callback = False
-
-        def watched(step: Step) -> None:
-            nonlocal is_in_callback
-            is_in_callback = True
-            on_step(step)
-            is_in_callback = False
-
-        try:
-            return self._fill_on(device, watched)
-        except Exception as error:  # drivers and backends have many types
-            if device == CPU or is_in_callback:
-                raise
-            is_full = isinstance(error, RuntimeError) and is_out_of_memory(error)
-            cause = "ran out of memory" if is_full else f"failed ({one_line(error)})"
-        # Outside the handler, so that the traceback has let go of its tensors.
-        filled = self._fill_on(CPU, on_step)  # if this fails too, the device was not to blame
-        fall_back(self.recipe, device, cause, is_lasting=not is_full)
-        return filled
+        values = sum(crop.image.size for crop in self.crops)
+        return on_best_device(self.recipe, values, trial, self._fill_on, on_step)
 
     def _problem(self, device: torch.device) -> Problem:
         def stacked(arrays: list[Array]) -> torch.Tensor:
@@ -157,7 +139,7 @@ class Batch:
         )
 
 
-def _trial(device: torch.device, ndim: int) -> Array:
+def trial(device: torch.device, ndim: int) -> Array:
     """Fill the known case by kriging, which uses transforms, factorisations and padding."""
     image, mask = known_case(ndim)
     plan = make_plan(image, mask, None, Settings("kriging", axes=range(ndim)))

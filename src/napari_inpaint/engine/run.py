@@ -10,23 +10,25 @@ from typing import Any
 
 import numpy as np
 
+from napari_inpaint import correction
 from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Callback, Progress, Step
-from napari_inpaint.engine.assembling.record import History, make_record
-from napari_inpaint.engine.assembling.result import Result
-from napari_inpaint.engine.assembling.stages import HoleValues, StageArray
+from napari_inpaint.engine.assembling.record import History, make_record, shared_axis
+from napari_inpaint.engine.assembling.result import Result, as_array, result_of
+from napari_inpaint.engine.assembling.stages import HoleValues, StageArray, neutral
+from napari_inpaint.engine.checking.recipe import OPAQUE
 from napari_inpaint.engine.checking.request import Plane
 from napari_inpaint.engine.filling import blanks
 from napari_inpaint.engine.filling.filled import FilledHole, stage_dtype
 from napari_inpaint.engine.planning.job import Job, JobKey
-from napari_inpaint.engine.planning.plan import Plan
+from napari_inpaint.engine.planning.plan import Plan, mask_for_inpaint, replanned
 from napari_inpaint.engine.reading.crops import gather
 from napari_inpaint.engine.reading.witnesses import read_witnesses
 from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 
-COMPOSITE = ""
-"""The name under which the fills themselves are kept beside the stages."""
+CORRECTING_SHARE = 0.5
+"""Of the progress of a run on translucent damage."""
 
 
 def _cluster() -> Any:
@@ -37,24 +39,16 @@ def _cluster() -> Any:
     return None
 
 
-def as_array(mask: SparseMask, shape: tuple[int, ...], lazy: bool) -> Any:
-    """Return a mask, broadcast to `shape`, as a NumPy or a dask array."""
-    if lazy:
-        from napari_inpaint.engine.assembling.lazy import lazy_mask
-
-        return lazy_mask(mask, shape)
-    return np.asarray(mask) if mask.shape == shape else np.broadcast_to(np.asarray(mask), shape)
-
-
 def run_plan(
     plan: Plan, progress: Callback | None, wants_stages: bool = False, may_defer: bool = False
 ) -> "Run":
     """Fill the holes of a plan. With `may_defer`, those of a lazy image wait until it is read."""
     run = Run(plan, progress, wants_stages)
-    # A masked image is read for its mask in any case.
-    run.is_deferred = may_defer and is_lazy(plan.image) and plan.missing is None
+    # A masked image is read for its mask in any case, and translucent damage for what it hides.
+    is_opaque = plan.recipe.damage == OPAQUE
+    run.is_deferred = may_defer and is_opaque and is_lazy(plan.image) and plan.missing is None
     if not run.is_deferred:
-        run.holes = run._fill()
+        run._accept(run._fill() if is_opaque else run._correct_and_fill())
     run.report(1.0, "done")
     return run
 
@@ -70,6 +64,9 @@ class Run:
         self.plan = plan
         """Once it is filled, its mask lacks the holes that had nothing to learn from."""
         self.holes: list[FilledHole] = []
+        """Where they overlap, the later is seen."""
+        self.corrected: SparseMask | None = None
+        """The pixels of `plan.marks` in which nothing was invented."""
         self.is_deferred = False
         self._filled_values = plan.marks
         self._progress = progress
@@ -146,12 +143,36 @@ class Run:
             self._pixels_done += sum(one.job.hole.pixels for one in batch)
             if self._client is not None:
                 self.report(self._pixels_done / self._pixels, "filling on the cluster")
-        if any(one.unfilled for one in filled):
-            self._account_for_unfilled(filled)
-        return [one for one in filled if not one.is_unfilled]
+        return filled
+
+    def _correct_and_fill(self) -> list[FilledHole]:
+        """Undo translucent damage, and fill what it hides from the corrected image."""
+        from napari_inpaint.engine.correcting import correct
+
+        def on_step(step: Step) -> None:
+            self.report(CORRECTING_SHARE * step.fraction, correction.NAME)
+
+        def on_filling(event: Progress) -> None:
+            fraction = CORRECTING_SHARE + (1 - CORRECTING_SHARE) * event.fraction
+            self.report(fraction, event.stage, event.data)
+
+        plan = self.plan
+        holes, hidden = correct(plan, self._wants_stages, on_step)
+        is_shared = len(plan.mask.shape) < len(self._layout.shape)
+        shared = self._layout.channel_axis if is_shared else None
+        self.corrected = plan.marks - hidden.collapsed(shared) if hidden.count else plan.marks
+        if not hidden.count:
+            return holes
+        rest = replanned(plan, self._laid_over(holes), mask_for_inpaint(hidden, self._layout))
+        return [*holes, *Run(rest, on_filling, self._wants_stages)._fill()]
+
+    def _accept(self, holes: list[FilledHole]) -> None:
+        if any(one.unfilled for one in holes):
+            self._account_for_unfilled(holes)
+        self.holes = [one for one in holes if not one.is_unfilled]
 
     def _account_for_unfilled(self, holes: list[FilledHole]) -> None:
-        if all(one.is_unfilled for one in holes):
+        if all(one.is_unfilled or one.notes.get("corrected") == 0 for one in holes):
             raise blanks.nothing_to_learn(holes[0].job)
         blanks.warn_of_unfilled(holes)
         plan = self.plan
@@ -159,6 +180,7 @@ class Run:
         is_shared = len(plan.mask.shape) < len(self._layout.shape)
         mask = self._filled_values.without_axis(self._layout.channel_axis if is_shared else None)
         self.plan = replace(plan, mask=mask)
+        self.corrected = self.corrected and self.corrected & self.plan.marks
 
     @property
     def image(self) -> Any:
@@ -178,16 +200,23 @@ class Run:
     @cached_property
     def pixels(self) -> Any:
         """A copy of the image with the fills in it. For a lazy image, it is lazy too."""
-        if self._lazy:
-            from napari_inpaint.engine.assembling.lazy import lazy_fill, overlay
+        if self.is_deferred:
+            from napari_inpaint.engine.assembling.lazy import lazy_fill
 
-            if self.is_deferred:
-                return lazy_fill(self.plan)
-            for one in self.holes:
-                self._keep(COMPOSITE, one.job, one.values)
-            return overlay(self.plan.image, self._layout, self._kept[COMPOSITE])
+            return lazy_fill(self.plan)
+        return self._laid_over(self.holes)
+
+    def _laid_over(self, holes: list[FilledHole]) -> Any:
+        if self._lazy:
+            from napari_inpaint.engine.assembling.lazy import overlay
+
+            by_plane: dict[Plane, dict[int, HoleValues]] = defaultdict(dict)
+            for number, one in enumerate(holes):
+                job = one.job
+                by_plane[job.plane][number] = HoleValues(job.hole, one.values, job.channels)
+            return overlay(self.plan.image, self._layout, by_plane)
         image = self.plan.image.copy(order="K")
-        for one in self.holes:
+        for one in holes:
             one.paste(image, self._layout)
         return image
 
@@ -198,7 +227,9 @@ class Run:
 
         base = image.astype(stage_dtype(image.dtype))
         if self._kinds[name] != "image":
-            base = da.zeros(base.shape, dtype=base.dtype, chunks=base.chunks)
+            base = da.full(
+                base.shape, neutral(self._kinds[name]), dtype=base.dtype, chunks=base.chunks
+            )
         return overlay(base, self._layout, self._kept[name])
 
     def stages(self) -> dict[str, Any]:
@@ -213,14 +244,23 @@ class Run:
             name: make_stage(name, self.pixels) for name in self._kinds if name in self._produced
         }
 
+    def discards_structure(self) -> bool:
+        """Tell whether the specimen plainly shows through damage that was taken for opaque."""
+        from napari_inpaint.engine.correcting import shows_through
+
+        is_opaque = self.plan.recipe.damage == OPAQUE
+        return is_opaque and shows_through(self.plan, lambda step: self.report(1.0, "done"))
+
     def history(self, earlier: History | None) -> History:
         """Account for the fill. `earlier` describes fills that the image already holds."""
-        return make_record(self.plan, self.device, self.holes, earlier)
+        return make_record(self.plan, self.device, self.holes, self.corrected, earlier)
 
     def result(self, earlier: History | None) -> Result:
         """Return all that came of the run."""
         history = self.history(earlier)
-        mask = synthetic = as_array(self.plan.mask, self.plan.mask_shape, self._lazy)
+        result = result_of(self.image, history, shared_axis(history.record), self._lazy)
         if earlier is not None:
-            synthetic = as_array(history.synthetic, tuple(history.record["mask_shape"]), self._lazy)
-        return Result(self.image, mask, self.stages(), history.record, synthetic, history.marks)
+            result = replace(
+                result, mask=as_array(self.plan.mask, self.plan.mask_shape, self._lazy)
+            )
+        return replace(result, stages=self.stages())

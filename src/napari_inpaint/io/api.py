@@ -18,8 +18,7 @@ from napari_inpaint._util.image import Image, pixels_of
 from napari_inpaint._util.missing import declared_nodata, split_masked
 from napari_inpaint.engine.api import history_of
 from napari_inpaint.engine.assembling.record import History, as_own
-from napari_inpaint.engine.assembling.result import Result
-from napari_inpaint.engine.run import as_array
+from napari_inpaint.engine.assembling.result import Result, result_of
 from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io import origins, saving
 from napari_inpaint.io.conversion import check_ending
@@ -45,7 +44,7 @@ def read(path: PathName, series: int | str | None = None) -> Image | Result:
     Returns
     -------
     Image or Result
-        A `Result` if the file has a record beside it. Its `mask` is then all synthetic pixels.
+        A `Result` if the file has a record beside it. Its `mask` is then all changed pixels.
 
     See Also
     --------
@@ -82,11 +81,8 @@ def read(path: PathName, series: int | str | None = None) -> Image | Result:
     )
     if history is None:
         return image
-    marks = history.marks
-    shared = next((axis for axis in channels[:1] if marks.shape[axis] == 1), None)
-    shape = tuple(length for axis, length in enumerate(image.shape) if axis != shared)
-    synthetic = as_array(marks.without_axis(shared), shape, is_lazy(image.pixels))
-    return Result(image.pixels, synthetic, {}, history.record, synthetic, marks, image)
+    shared = next((axis for axis in channels[:1] if history.marks.shape[axis] == 1), None)
+    return result_of(image.pixels, history, shared, is_lazy(image.pixels), image)
 
 
 def _metadata_of(result: Result) -> io.Metadata:

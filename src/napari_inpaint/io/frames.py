@@ -18,7 +18,7 @@ from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.errors import Hint, InpaintError
 from napari_inpaint._util.words import listed
 from napari_inpaint.engine.assembling.record import History
-from napari_inpaint.geometry.sparse import is_lazy
+from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 from napari_inpaint.io import records, saving
 from napari_inpaint.io.large import is_large
 
@@ -139,7 +139,12 @@ class Frames:
     def repair_of(self, number: int, movie: saving.Repaired) -> tuple[io.Contents, saving.Repaired]:
         """Return one frame's part of a repaired movie, with a record of its own."""
         contents, series, image = self.open(number)
-        changed = movie.changed.plane([min(number, movie.changed.shape[0] - 1)])
+
+        def in_frame(marks: SparseMask) -> SparseMask:
+            return marks.plane([min(number, marks.shape[0] - 1)])
+
+        changed = in_frame(movie.changed)
+        corrected = movie.history.corrected and in_frame(movie.history.corrected) & changed
         record = movie.history.record
         channel = record["channel_axis"]
         run = record | {
@@ -151,7 +156,8 @@ class Frames:
         }
         own = (hole for hole in record["holes"] if hole["plane"][0] == number)
         holes = [hole | {"plane": hole["plane"][1:]} for hole in own]
-        history = History.counted(run, holes, changed, saving.earlier_history(contents, series))
+        earlier = saving.earlier_history(contents, series)
+        history = History.counted(run, holes, changed, earlier, corrected=corrected)
         pixels = movie.pixels[number]
         if is_lazy(pixels) and not is_lazy(image.pixels):
             pixels = pixels.compute(scheduler="threads")

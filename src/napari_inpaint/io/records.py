@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_inpaint._util.errors import InpaintError
-from napari_inpaint.engine.assembling.record import RECORD_FORMAT, History
+from napari_inpaint.engine.assembling.record import RECORD_FORMAT, History, shared_axis
 from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.io.image_file import ImageFile
 from napari_inpaint.io.settings import read_json
@@ -47,49 +47,61 @@ def read_entries(image: Path) -> dict[int, Entry]:
         raise _damaged(image) from error
 
 
-def _rearranged(history: History, order: Sequence[int], shape: Sequence[int]) -> SparseMask:
-    """Return the marks on an image that has their axes in `order`, but for those of length 1."""
-    old = [axis for axis in order if history.record["shape"][axis] > 1]
+def _rearranged(
+    own: Sequence[int], order: Sequence[int], shape: Sequence[int], marks: SparseMask
+) -> SparseMask:
+    """Move marks to an image that has their `own` axes in `order`, but for those of length 1."""
+    old = [axis for axis in order if own[axis] > 1]
     new = [axis for axis, length in enumerate(shape) if length > 1][: len(old)]
-    if [history.record["shape"][axis] for axis in old] != [shape[axis] for axis in new]:
+    if [own[axis] for axis in old] != [shape[axis] for axis in new]:
         raise ValueError("another shape")
-    points = np.zeros((len(shape), history.marks.count), int)
+    points = np.zeros((len(shape), marks.count), int)
     lengths = np.ones(len(shape), int)
-    points[new] = history.marks.points[old]
-    lengths[new] = np.take(history.marks.shape, old)
+    points[new] = marks.points[old]
+    lengths[new] = np.take(marks.shape, old)
     return SparseMask.of(lengths.tolist(), [points])
 
 
 def history_in(entry: Entry, image: Path, shape: Sequence[int]) -> History:
     """Return what an entry says of the image that it was written with, as that is now read."""
-    try:
-        record = {key: value for key, value in entry.items() if key != "synthetic"}
-        synthetic = SparseMask.from_runs(entry["synthetic"]["shape"], entry["synthetic"]["runs"])
-        history = History.of(record, synthetic)
+    record = {key: value for key, value in entry.items() if key not in ("synthetic", "corrected")}
+
+    def pixels(key: str) -> SparseMask:
+        stored = SparseMask.from_runs(entry[key]["shape"], entry[key]["runs"])
+        marks = stored.with_axes(len(record["mask_shape"])).with_axis(shared_axis(record))
         order = entry.get("output", {}).get("order", range(len(record["shape"])))
+        return _rearranged(record["shape"], order, shape, marks)
+
+    try:
+        corrected = pixels("corrected") if "corrected" in entry else None
+        history = History.joined(record, shape, pixels("synthetic"), corrected)
         _ = history.runs
-        return History(record, _rearranged(history, order, shape), tuple(shape))
+        return history
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise _damaged(image) from error
 
 
 def stacked_history(histories: Mapping[int, History], shape: Sequence[int]) -> History:
     """Join the records of some frames, by their numbers, into that of their stack."""
-    marks = SparseMask.stacked({n: history.marks for n, history in histories.items()}, shape[0])
+    synthetic = SparseMask.stacked({n: one.synthetic for n, one in histories.items()}, shape[0])
+    parts = {n: one.corrected for n, one in histories.items() if one.corrected is not None}
+    corrected = SparseMask.stacked(parts, shape[0]) if parts else None
     *earlier, last = (run for history in histories.values() for run in history.runs)
-    return History({**last, "earlier": earlier}, marks, tuple(shape))
+    return History.joined({**last, "earlier": earlier}, shape, synthetic, corrected)
 
 
 def entry_for(history: History, image: ImageFile, series: int, output: Mapping[str, Any]) -> Entry:
-    """Return a record with what a file's needs besides: its synthetic pixels, and its metadata."""
+    """Return a record with what a file's needs besides: its changed pixels, and its metadata."""
     kept = ("axes", "micrometres", "channel_names")
     described = {name: getattr(image.metadata, name) for name in kept}
-    synthetic = history.synthetic
+    kinds = {"synthetic": history.synthetic, "corrected": history.corrected}
+    axis = shared_axis(history.record)
+    pixels = {key: one.without_axis(axis) for key, one in kinds.items() if one is not None}
     return {
         **history.record,
         "input": {"name": image.path.name, "series": series, **described},
         "output": dict(output),
-        "synthetic": {"shape": synthetic.shape, "runs": synthetic.runs()},
+        **{key: {"shape": one.shape, "runs": one.runs()} for key, one in pixels.items()},
     }
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_inpaint import io
 from napari_inpaint._util.version import VERSION
-from napari_inpaint.engine.assembling.record import History
+from napari_inpaint.engine.assembling.record import History, changed_pixels
+from napari_inpaint.engine.checking.recipe import STAGE_KINDS
 from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 from napari_inpaint.io import records
 from napari_inpaint.io.conversion import convert, warn_if_mirrored, warn_of_losses, writer_of
@@ -42,8 +43,7 @@ class Repaired:
     def edit(self) -> Edit:
         """The repair, for a format to put into a copy of the file."""
         record = self.history.record
-        count = record["pixels_synthetic"]
-        note = f"Repaired by napari-inpaint {VERSION}: {count:,} pixels are synthetic."
+        note = f"Repaired by napari-inpaint {VERSION}: {changed_pixels(record)}."
         axes = range(self.pixels.ndim)
         channels = (axis for axis in axes if self.record_axes([axis]) == [record["channel_axis"]])
         return Edit(self.pixels, self.changed, next(channels, None), note)
@@ -56,13 +56,21 @@ class Repaired:
         finest = Export.of(edit.pixels, original.metadata, edit.note)
         return replace(finest, levels=list(map(original.export, levels)), name=self.series.name)
 
-    def exported_stage(self, name: str, is_level: bool) -> Export:
-        """Return a stage: the image's own levels, or else differences between levels."""
-        stage = self.stages[name]
+    def exported_stage(self, name: str) -> Export:
+        """Return a stage, in the units that the file's values stand for."""
+
+        def stored(name: str) -> Any:
+            stage = self.stages[name]
+            return stage if is_lazy(stage) else np.asarray(stage)
+
         original = self.original
-        values = original.export(stage if is_lazy(stage) else np.asarray(stage))
-        if not is_level:
-            values = values - original.export(np.zeros((), stage.dtype))
+        kind = STAGE_KINDS[name]
+        values = stored(name) if kind == "factor" else original.export(stored(name))
+        zero = original.export(np.zeros((), self.stages[name].dtype))
+        if name == "offset":  # measured = transmission specimen + offset must hold in these units
+            values = values - zero * stored("transmission")
+        elif kind in ("difference", "spread"):
+            values = values - zero
         metadata = replace(original.metadata, no_data=None, icc_profile=None, exif=None)
         note = f"A stage of a repair by napari-inpaint {VERSION}: {name}."
         return replace(Export.of(values, metadata, note), name=self.series.name)
@@ -137,7 +145,7 @@ def stage_path(output: Path, stage: str) -> Path:
     return output.with_name(f"{stem}.{stage}{ending if is_fit else '.tif'}")
 
 
-def write_stage(repaired: Sequence[Repaired], name: str, is_level: bool, target: Path) -> None:
+def write_stage(repaired: Sequence[Repaired], name: str, target: Path) -> None:
     """Write one stage of each image that has it."""
-    stages = [one.exported_stage(name, is_level) for one in repaired if name in one.stages]
+    stages = [one.exported_stage(name) for one in repaired if name in one.stages]
     convert(target, target, stages)

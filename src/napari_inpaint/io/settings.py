@@ -9,7 +9,13 @@ from typing import Any
 from napari_inpaint._util.atomic import replacing
 from napari_inpaint._util.checks import check_count
 from napari_inpaint._util.errors import InpaintError
-from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Settings, check_grow
+from napari_inpaint.engine.checking.recipe import (
+    DATA_SETTINGS,
+    UNSET,
+    Settings,
+    check_damage,
+    check_grow,
+)
 from napari_inpaint.masks.registry import finder_named
 from napari_inpaint.methods import find_method
 from napari_inpaint.toolkit.options import parse
@@ -70,7 +76,7 @@ def save_settings(path: Path, settings: SavedSettings, left_out: str = "") -> No
     contents = {"format": SETTINGS_FORMAT, **asdict(settings)}
     del contents["masks"]
     for name in ("mask_axes", "mask_along", "find", *DATA_SETTINGS):
-        if contents[name] in (None, "auto", {}):
+        if contents[name] in (*UNSET, {}):
             del contents[name]
     write_json(path, contents | ({"leaves_out": left_out} if left_out else {}), indent=2)
 
@@ -94,6 +100,7 @@ def load_settings(path: Path) -> SavedSettings:
         contents["plane"] = {int(axis): check_count(index, "plane") for axis, index in plane}
         settings = SavedSettings(**contents)
         check_grow(settings.grow)
+        check_damage(settings.damage, settings.values)
         check_count(settings.seed, "seed")
         for label in settings.label if isinstance(settings.label, list) else [settings.label]:
             check_count(label, "label")

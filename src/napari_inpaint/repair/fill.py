@@ -13,12 +13,12 @@ from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Progress
 from napari_inpaint.engine.assembling.record import describe_run
-from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, Recipe
+from napari_inpaint.engine.checking.recipe import DATA_SETTINGS, OPAQUE, Recipe
 from napari_inpaint.engine.checking.request import Layout
 from napari_inpaint.engine.filling.filled import FilledHole, methods_of, stage_dtype
 from napari_inpaint.engine.planning.holes import CELL
 from napari_inpaint.engine.planning.job import Job, JobKey
-from napari_inpaint.engine.planning.plan import Plan, make_plan
+from napari_inpaint.engine.planning.plan import Plan, make_plan, mask_for_inpaint
 from napari_inpaint.engine.planning.stacks import moved
 from napari_inpaint.engine.run import run_plan
 from napari_inpaint.geometry.components import components, corners_of
@@ -71,6 +71,8 @@ class FilledRun:
     """The number of each mark's hole."""
     filled: Values
     pixel_holes: Array
+    is_corrected: Array
+    """For each filled pixel: whether its measured value was corrected, and nothing invented."""
     stages: dict[str, Array]
     """For each filled pixel. NaN where its method has no such stage."""
     produced: frozenset[str]
@@ -80,13 +82,8 @@ class FilledRun:
     """Each hole's entry in the record."""
     run: dict[str, Any]
     """The record's description of the run."""
-
-
-def mask_for_inpaint(pixels: SparseMask, layout: Layout) -> SparseMask:
-    """Return pixels as the smallest mask that `inpaint` takes for them."""
-    axis = layout.channel_axis
-    mask = pixels.compact((axis, *layout.plane_axes))
-    return mask.without_axis(axis) if axis is not None and mask.shape[axis] == 1 else mask
+    discards_structure: bool
+    """Whether the specimen plainly showed through damage that was taken for opaque."""
 
 
 def _pixels_of(job: Job, layout: Layout) -> Array:
@@ -138,19 +135,22 @@ def _planned(
     plan = make_plan(original, mask_for_inpaint(context, layout), source, request.settings)
     pixels = plan.marks.broadcast(layout.shape)
     taken = SparseMask.empty(layout.shape)
+    batches = plan.batches
     others -= context
     if request.source is not None:  # texture may then be learnt from far away
         allowed = request.source.with_axes(len(layout.mask_shape)).with_axis(layout.channel_axis)
         taken = others & allowed
     while others.count:
-        jobs = [job for batch in plan.batches for job in batch]
+        jobs = [job for batch in batches for job in batch]
         is_near = _near(others, jobs, plan.recipe) | others.lies_in(taken)
         if not is_near.any():
             break
         context |= others.where(is_near)
         others = others.where(~is_near)
         plan = make_plan(original, mask_for_inpaint(context, layout), source, request.settings)
-        plan = replace(plan, batches=_needed(plan, pixels))
+        batches = _needed(plan, pixels)
+    # What translucent damage hides is filled from its corrected neighbours, so all are needed.
+    plan = replace(plan, batches=batches) if plan.recipe.damage == OPAQUE else plan
     return plan, context, pixels
 
 
@@ -246,6 +246,10 @@ def fill_marks(
     corners = corners_of(pixels, holes)
     sizes = np.bincount(place_holes).tolist()
     channels = _channels_by_hole(pixels, holes, layout)
+    corrected = finished.corrected or SparseMask.empty(layout.shape)
+    is_corrected = pixels.lies_in(corrected)
+    invented = pixels.where(~is_corrected).collapsed(layout.channel_axis)
+    shown = np.bincount(place_holes, ~places.lies_in(invented)).astype(int).tolist()
 
     run = describe_run(plan.recipe, finished.device, filled, plan.has_source)
     settings = {name: run[name] for name in OWN_SETTINGS}
@@ -259,6 +263,7 @@ def fill_marks(
             "stop": boxes[hole][1],
             "pixels": sizes[hole],
             **notes,
+            **({"corrected": shown[hole]} if "corrected" in notes else {}),
             "settings": settings,
         }
         for hole, notes in enumerate(_notes_by_hole(holes, jobs, filled))
@@ -270,9 +275,11 @@ def fill_marks(
         mark_holes=holes[marks.places_in(pixels)],
         filled=Values(pixels, values),
         pixel_holes=holes,
+        is_corrected=is_corrected,
         stages=stages,
         produced=frozenset(name for one in filled for name in one.produced),
         corners=corners,
         entries=entries,
         run=run,
+        discards_structure=finished.discards_structure(),
     )

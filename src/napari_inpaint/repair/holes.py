@@ -59,6 +59,11 @@ class RunHoles:
             values = np.where(np.isnan(own), instead.astype(stage_dtype(values.dtype)), own)
         return Values(self.pixels, values[self.chosen[self.fill.pixel_holes]])
 
+    @property
+    def corrections(self) -> Values:
+        """For each pixel, whether it was only corrected."""
+        return Values(self.pixels, self.fill.is_corrected[self.chosen[self.fill.pixel_holes]])
+
     def with_any(self, flags: Array) -> "RunHoles":
         """Keep the holes that have any flag, given one for each of the fill's marks."""
         counts = np.bincount(self.fill.mark_holes[flags], minlength=len(self.chosen))
@@ -103,7 +108,7 @@ class Holes:
 
     @cached_property
     def filled(self) -> Values:
-        """Every invented pixel, but for the earlier ones."""
+        """Every changed pixel, but for the earlier ones."""
         return Values.empty(self.shape, self.dtype).under(*(part.values() for part in self.parts))
 
     @property
@@ -129,7 +134,16 @@ class Holes:
         entries = [entry for part in self.parts for entry in part.entries]
         notes = [note for part in self.parts for note in part.fill.run["masks"]]
         run = run | {"masks": [note for n, note in enumerate(notes) if note not in notes[:n]]}
-        return History.counted(run, entries, marks, self.earlier)
+        corrected = None
+        if any(part.fill.is_corrected.any() for part in self.parts):
+            flags = Values.empty(self.shape, np.dtype(bool))
+            flags = flags.under(*(part.corrections for part in self.parts))
+            corrected = flags.pixels.where(flags.values)
+            # Along an axis where one kind varies, so does the other.
+            same = [a for a in (channel_axis, *planes) if a is not None and marks.shape[a] == 1]
+            corrected = corrected.compact(same)
+            marks = marks.broadcast(np.broadcast_shapes(marks.shape, corrected.shape))
+        return History.counted(run, entries, marks, self.earlier, corrected=corrected)
 
     @cached_property
     def _tour(self) -> list[tuple[RunHoles, int]]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_inpaint._util.words import counted
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
+from napari_inpaint.engine.planning.plan import mask_for_inpaint
 from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.methods import find_method
-from napari_inpaint.repair.fill import mask_for_inpaint
 from napari_inpaint.repair.holes import Holes, RunHoles
 from napari_inpaint.repair.request import Request
 from napari_inpaint.toolkit.options import describe

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from napari_inpaint.engine.assembling.lazy import as_dask
 from napari_inpaint.engine.assembling.pyramid import coarser_mask, refresh_levels
+from napari_inpaint.engine.assembling.stages import neutral
 from napari_inpaint.engine.checking.recipe import STAGE_KINDS
 from napari_inpaint.engine.filling.filled import stage_dtype
 from napari_inpaint.engine.reading.units import saturate
@@ -29,9 +30,11 @@ def is_picture(role: str) -> bool:
     return role == RESULT or STAGE_KINDS.get(role) == "image"
 
 
-def _ones(mask: SparseMask, shape: Sequence[int]) -> Values:
-    pixels = mask.broadcast(shape)
-    return Values(pixels, np.ones(pixels.count, np.uint8))
+def _labels(kinds: Sequence[SparseMask], shape: Sequence[int]) -> Values:
+    """Give the kinds of pixels labels from 1. Where they overlap, the first is seen."""
+    masks = [(label, mask.broadcast(shape)) for label, mask in enumerate(kinds, 1)]
+    parts = [Values(mask, np.full(mask.count, label, np.uint8)) for label, mask in masks]
+    return parts[0] if len(parts) == 1 else parts[-1].under(*parts[-2::-1])
 
 
 @dataclass(frozen=True)
@@ -70,18 +73,19 @@ class Sheet:
         shape = self.shape(level)
         return da.zeros(shape, dtype=dtype, chunks=(*[1] * (len(shape) - 2), LAZY_SIDE, LAZY_SIDE))
 
-    def overlaid_marks(self, marks: SparseMask) -> Overlay:
-        """Return marks as labels, for a sheet in memory."""
-        ones = _ones(marks, self.shape())
-        return Overlay(np.broadcast_to(np.uint8(0), self.shape()), lambda: ones, ones.values.dtype)
+    def overlaid_marks(self, kinds: Sequence[SparseMask]) -> Overlay:
+        """Return each kind of marks as a label, for a sheet in memory."""
+        labels = _labels(kinds, self.shape())
+        nothing = np.broadcast_to(np.uint8(0), self.shape())
+        return Overlay(nothing, lambda: labels, nothing.dtype)
 
-    def lazy_marks(self, marks: SparseMask) -> list[Any]:
-        """Return marks as labels on each level. An average would lose thin holes."""
+    def lazy_marks(self, kinds: Sequence[SparseMask]) -> list[Any]:
+        """Return each kind of marks as a label, on each level. An average would lose thin holes."""
         levels = []
         for level in range(len(self.levels)):
             shape = self.shape(level)
-            marks = coarser_mask(marks, shape) if level else marks.broadcast(shape)
-            levels.append(laid_over(self.lazy_zeros(level, np.uint8), _ones(marks, shape)))
+            kinds = [coarser_mask(one, shape) if level else one.broadcast(shape) for one in kinds]
+            levels.append(laid_over(self.lazy_zeros(level, np.uint8), _labels(kinds, shape)))
         return levels
 
 
@@ -98,14 +102,15 @@ class View:
         # napari takes float colours to run from 0 to 1, whatever the image's do.
         self.dtype = own if role == RESULT or self.has_colours else stage_dtype(own)
         self.dtype = np.dtype(np.uint8) if role == OUTLINE else self.dtype
+        self._neutral = np.array(neutral(STAGE_KINDS.get(role, "")), self.dtype)
         self.read: Reader = cache(self._values)
 
-    def _outline(self) -> SparseMask:
-        return self._sheet.marks(self._holes.history.marks, own=False)
+    def _outline(self) -> list[SparseMask]:
+        return [self._sheet.marks(marks, own=False) for marks in self._holes.history.kinds]
 
     def _values(self) -> Values:
         if self._role == OUTLINE:
-            return _ones(self._outline(), self._sheet.shape())
+            return _labels(self._outline(), self._sheet.shape())
         whole = self._holes.filled if self._role == RESULT else self._holes.stage(self._role)
         if self._more is not None:
             whole = whole.under(self._more)
@@ -117,7 +122,7 @@ class View:
         return Values(own.pixels, saturate(own.values.astype(float), self.dtype))
 
     def _without_colours(self, own: Values) -> Values:
-        """Join red, green and blue: spreads by their root mean square, differences by the mean."""
+        """Join red, green and blue: spreads by their root mean square, the others by the mean."""
         places, colours = np.divmod(own.pixels.indices, self._sheet.levels[0].shape[-1])
         pixels, numbers = np.unique(places[colours < 3], return_inverse=True)
         power = 2 if STAGE_KINDS[self._role] == "spread" else 1
@@ -128,12 +133,13 @@ class View:
         """Return what is seen outside the holes of a sheet that is in memory."""
         if is_picture(self._role):
             return np.asarray(self._sheet.levels[0])
-        return np.broadcast_to(np.zeros((), self.dtype), self._sheet.shape())
+        return np.broadcast_to(self._neutral, self._sheet.shape())
 
     def _lazy_under(self, level: int) -> Any:
         if is_picture(self._role):
             return as_dask(self._sheet.levels[level]).astype(self.dtype)
-        return self._sheet.lazy_zeros(level, self.dtype)
+        zeros = self._sheet.lazy_zeros(level, self.dtype)
+        return zeros + self._neutral if self._neutral else zeros
 
     def lazy_levels(self) -> list[Any]:
         """Return a dask array for each level. This reads the surroundings of the holes."""

@@ -94,10 +94,10 @@ Run: TypeAlias = Work[Fill]
 
 @dataclass(frozen=True)
 class Stage:
-    """An intermediate result. A difference or a spread is zero outside the holes."""
+    """An intermediate result. Outside the holes, a difference or a spread is 0, a factor 1."""
 
     name: str
-    kind: Literal["image", "difference", "spread"] = "image"
+    kind: Literal["image", "difference", "spread", "factor"] = "image"
 
 
 @dataclass(frozen=True)

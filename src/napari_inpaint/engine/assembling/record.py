@@ -1,11 +1,12 @@
 """The record of how a fill was made. docs/python.md describes the format."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, reduce
 from math import prod
 from typing import Any
 
-from napari_inpaint import recovery
+from napari_inpaint import correction, recovery
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.version import VERSION
 from napari_inpaint.engine.checking.recipe import Recipe, Settings
@@ -16,29 +17,55 @@ from napari_inpaint.methods import find_method, structure
 
 RECORD_FORMAT = 2
 RECORD_FORMATS = (1, RECORD_FORMAT)
-"""Those that are read. The first lacks `masks`, and is otherwise the same."""
+"""Those that are read. The first only lacks `masks`, `damage` and `pixels_corrected`."""
 
 
-def _shared_axis(record: Mapping[str, Any]) -> int | None:
+def shared_axis(record: Mapping[str, Any]) -> int | None:
     """Return the channel axis, if the record's masks lack it."""
     return record["channel_axis"] if len(record["mask_shape"]) < len(record["shape"]) else None
 
 
 @dataclass(frozen=True)
 class History:
-    """The record of an image, and every pixel of it that was ever invented."""
+    """The record of an image, and every pixel of it that was ever changed."""
 
     record: dict[str, Any]
     marks: SparseMask
     """Along all of the image's axes. It may broadcast."""
     shape: tuple[int, ...]
     """The image's. A conversion to another format may have reordered the record's."""
+    corrected: SparseMask | None = None
+    """Those of `marks` that were only ever corrected, if any. The others are synthetic."""
 
     @classmethod
-    def of(cls, record: dict[str, Any], synthetic: SparseMask) -> "History":
-        """Take pixels that broadcast to the record's `mask_shape`."""
-        marks = synthetic.with_axes(len(record["mask_shape"])).with_axis(_shared_axis(record))
-        return cls(record, marks, tuple(record["shape"]))
+    def joined(
+        cls,
+        record: dict[str, Any],
+        shape: Sequence[int],
+        synthetic: SparseMask,
+        corrected: SparseMask | None,
+    ) -> "History":
+        """Take the two kinds of pixels. One that is both counts as synthetic."""
+        if corrected is None or not corrected.count:
+            return cls(record, synthetic, tuple(shape))
+        if not synthetic.count:
+            return cls(record, corrected, tuple(shape), corrected)
+        return cls(record, synthetic | corrected, tuple(shape), corrected - synthetic)
+
+    @cached_property
+    def synthetic(self) -> SparseMask:
+        """Those of `marks` that were invented or recovered."""
+        return self.marks if self.corrected is None else self.marks - self.corrected
+
+    @property
+    def kinds(self) -> list[SparseMask]:
+        """The synthetic pixels, and any corrected ones."""
+        return [self.synthetic] if self.corrected is None else [self.synthetic, self.corrected]
+
+    def moved(self, move: Callable[[SparseMask], SparseMask], shape: Sequence[int]) -> "History":
+        """Return the history of the same pixels in an array of another shape."""
+        corrected = self.corrected and move(self.corrected)
+        return History.joined(self.record, shape, move(self.synthetic), corrected)
 
     @classmethod
     def counted(
@@ -48,6 +75,7 @@ class History:
         marks: SparseMask,
         earlier: "History | None",
         by_channel: bool = False,
+        corrected: SparseMask | None = None,
     ) -> "History":
         """Complete a run's record. Channels count apart if `by_channel`, or if they differ."""
         shape = tuple(run["shape"])
@@ -61,21 +89,24 @@ class History:
             is_apart = by_channel or axis is None or mask.shape[axis] > 1
             return [length for a, length in enumerate(shape) if is_apart or a != axis]
 
-        every = marks if earlier is None else marks | earlier.marks
+        synthetic = marks if corrected is None else marks - corrected
+        if earlier is not None:
+            synthetic |= earlier.synthetic
+            parts = [one for one in (corrected, earlier.corrected) if one is not None]
+            corrected = reduce(SparseMask.__or__, parts) if parts else None
+        every = cls.joined({}, shape, synthetic, corrected)
+        lengths = counted_in(every.marks)
+        count = every.synthetic.count_in(lengths)
         record = {
             **run,
-            "mask_shape": counted_in(every),
+            "mask_shape": lengths,
             "pixels_filled": marks.count_in(counted_in(marks)),
-            "pixels_synthetic": every.count_in(counted_in(every)),
+            "pixels_synthetic": count,
+            "pixels_corrected": every.marks.count_in(lengths) - count,
             "holes": holes,
             "earlier": [] if earlier is None else earlier.runs,
         }
-        return cls(record, every, shape)
-
-    @property
-    def synthetic(self) -> SparseMask:
-        """`marks`, so as to broadcast to the record's `mask_shape`."""
-        return self.marks.without_axis(_shared_axis(self.record))
+        return replace(every, record=record)
 
     @property
     def runs(self) -> list[dict[str, Any]]:
@@ -86,7 +117,11 @@ class History:
 def hole_entry(one: FilledHole) -> dict[str, Any]:
     """Describe how one hole was filled."""
     hole = one.job.hole
-    place = {"start": hole.start.tolist(), "stop": hole.stop.tolist(), "pixels": hole.pixels}
+    place = {
+        "start": hole.start.tolist(),
+        "stop": hole.stop.tolist(),
+        "pixels": one.notes.get("corrected", hole.pixels),
+    }
     channels = {} if one.job.channels is None else {"channels": list(one.job.channels)}
     return {"plane": list(one.job.plane), **channels, **place, **one.notes}
 
@@ -103,12 +138,13 @@ def describe_run(
         "options": asdict(recipe.options),
         "seed": recipe.seed,
         "device": "+".join(name for name in devices if name != "auto"),
-        "weights_checksum": next((one.weights_checksum for one in filled), None),
+        "weights_checksum": next(filter(None, (one.weights_checksum for one in filled)), None),
         "shape": list(recipe.layout.shape),
         "channel_axis": recipe.layout.channel_axis,
         "axes": list(recipe.layout.axes),
         "along": recipe.along,
         "grow": "auto" if recipe.takes_halos else recipe.grow,
+        "damage": recipe.damage,
         "masks": [dict(note) for note in recipe.masks],
         "source": has_source,
         "nodata": recipe.nodata,
@@ -125,13 +161,18 @@ def blank_run(shape: Sequence[int], channel_axis: int | None) -> dict[str, Any]:
 
 
 def make_record(
-    plan: Plan, device: str, filled: Sequence[FilledHole], earlier: History | None
+    plan: Plan,
+    device: str,
+    filled: Sequence[FilledHole],
+    corrected: SparseMask | None,
+    earlier: History | None,
 ) -> History:
     """Describe a finished run."""
     run = describe_run(plan.recipe, device, filled, plan.has_source)
     by_channel = len(plan.mask_shape) == len(plan.recipe.layout.shape)
-    holes = sorted(map(hole_entry, filled), key=lambda hole: (hole["plane"], hole["start"]))
-    return History.counted(run, holes, plan.marks, earlier, by_channel)
+    entries = (entry for entry in map(hole_entry, filled) if entry["pixels"])
+    holes = sorted(entries, key=lambda hole: (hole["plane"], hole["start"]))
+    return History.counted(run, holes, plan.marks, earlier, by_channel, corrected)
 
 
 def _citation(name: str) -> str:
@@ -150,7 +191,8 @@ def methods_sentence(record: Mapping[str, Any]) -> str:
     Returns
     -------
     str
-        The tool and its version, each method with its citation, and the share of pixels.
+        The tool and its version, each method with its citation, and the share of pixels
+        that were replaced, and that were corrected.
     """
     if not isinstance(record, Mapping) or record.get("format") not in RECORD_FORMATS:
         raise InpaintError(
@@ -159,17 +201,35 @@ def methods_sentence(record: Mapping[str, Any]) -> str:
     runs = [*record["earlier"], record]
     holes = (hole for run in runs for hole in run["holes"])
     names = dict.fromkeys(name for hole in holes for name in methods_of(hole))
+    names.pop(correction.NAME, None)
     methods = " and ".join(f"{name} ({_citation(name)})" for name in names)
     versions = " and ".join(dict.fromkeys(run["version"] for run in runs))
-    count = record["pixels_synthetic"]
-    percent = 100 * count / prod(record["mask_shape"])
-    share = float(f"{percent:.2g}")  # through a float, so that 100 is not written as 1e+02
-    if not count:
-        return f"No pixels were changed by napari-inpaint {versions}."
-    return (
-        f"Damaged regions ({count:,} pixels, {share:g}% of the image) were replaced with synthetic "
-        f"values by napari-inpaint {versions}, using {methods}."
-    )
+    tool = f"napari-inpaint {versions}"
+
+    def amount(count: int) -> str:
+        percent = 100 * count / prod(record["mask_shape"])
+        share = float(f"{percent:.2g}")  # through a float, so that 100 is not written as 1e+02
+        return f"{count:,} pixels, {share:g}% of the image"
+
+    said = []
+    if count := record.get("pixels_corrected"):
+        said.append(
+            f"Measured values under translucent damage ({amount(count)}) were corrected by {tool}, "
+            f"using {correction.CITATION}."
+        )
+    if count := record["pixels_synthetic"]:
+        said.append(
+            f"Damaged regions ({amount(count)}) were replaced with synthetic values by {tool}, "
+            f"using {methods}."
+        )
+    return " ".join(said) or f"No pixels were changed by {tool}."
+
+
+def changed_pixels(record: Mapping[str, Any]) -> str:
+    """Say how many pixels are synthetic, and how many corrected."""
+    corrected = record.get("pixels_corrected")
+    more = f", and {corrected:,} corrected" if corrected else ""
+    return f"{record['pixels_synthetic']:,} pixels are synthetic{more}"
 
 
 def as_own(history: History | None, shape: Sequence[int], channel_axis: int | None) -> History:

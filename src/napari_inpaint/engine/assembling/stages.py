@@ -29,6 +29,11 @@ ValuesByHole = Mapping[Plane, dict[int, HoleValues]]
 """By plane, then by the identity of the hole, so that later values can replace earlier ones."""
 
 
+def neutral(kind: str) -> int:
+    """Return the value outside the holes of a stage that is no image."""
+    return int(kind == "factor")
+
+
 def _is_basic(index: object) -> bool:
     return index is ... or type(index) in (int, slice) or isinstance(index, np.integer)
 
@@ -60,7 +65,9 @@ class StageArray(NDArrayOperatorsMixin):
         self.shape = layout.shape
         self.ndim = len(layout.shape)
         self.size = prod(layout.shape)
-        self._outside = outside if kind == "image" else np.broadcast_to(dtype.type(0), self.shape)
+        self._outside = (
+            outside if kind == "image" else np.broadcast_to(dtype.type(neutral(kind)), self.shape)
+        )
         self._layout = layout
         self._holes = holes
 

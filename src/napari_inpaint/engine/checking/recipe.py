@@ -4,21 +4,30 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from napari_inpaint import recovery
+from napari_inpaint import correction, recovery
 from napari_inpaint._util.checks import check_count
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.missing import check_nodata
 from napari_inpaint._util.mosaics import check_mosaic
-from napari_inpaint.engine.checking.kinds import check_kind
+from napari_inpaint.engine.checking.kinds import CLASSES, check_kind
 from napari_inpaint.engine.checking.request import Layout, check_along, check_layout, check_spacing
 from napari_inpaint.methods import METHODS, find_method
 from napari_inpaint.toolkit.interface import Method
 from napari_inpaint.toolkit.options import parse
 
-DATA_SETTINGS = ("nodata", "values", "mosaic", "spacing", "along")
+DATA_SETTINGS = ("nodata", "values", "mosaic", "spacing", "along", "damage")
+OPAQUE = "opaque"
+TRANSLUCENT = "translucent"
+DAMAGES = (OPAQUE, TRANSLUCENT)
+UNSET = (None, "auto", OPAQUE)
+"""The defaults of `DATA_SETTINGS`."""
 STAGE_KINDS = {
     stage.name: stage.kind
-    for stages in (*(method.stages for method in METHODS.values()), recovery.STAGES)
+    for stages in (
+        *(method.stages for method in METHODS.values()),
+        recovery.STAGES,
+        correction.STAGES,
+    )
     for stage in stages
 }
 """Every stage that a run may give."""
@@ -38,6 +47,20 @@ def check_grow(grow: object) -> int | None:
         ) from None
 
 
+def check_damage(damage: object, values: object) -> str:
+    """Return one of `DAMAGES`."""
+    if not isinstance(damage, str) or damage not in DAMAGES:
+        raise InpaintError(f'damage must be "opaque" or "translucent", not {damage!r}.')
+    if damage == TRANSLUCENT and values == CLASSES:
+        raise InpaintError('Classes, such as labels, cannot be corrected: leave damage "opaque".')
+    return damage
+
+
+def _stage_kinds(method: Method, damage: str) -> dict[str, str]:
+    more = correction.STAGES if damage == TRANSLUCENT else ()
+    return {stage.name: stage.kind for stage in (*method.stages, *recovery.STAGES, *more)}
+
+
 @dataclass(frozen=True)
 class Settings:
     """The arguments of `inpaint` that are not arrays."""
@@ -55,6 +78,7 @@ class Settings:
     mosaic: int | str = field(default="auto", repr=False)
     spacing: Sequence[float] | None = field(default=None, repr=False)
     along: int | None = field(default=None, repr=False)
+    damage: str = field(default=OPAQUE, repr=False)
     masks: Sequence[Mapping[str, Any]] = field(
         default=({"how": "given"},), repr=False, compare=False
     )
@@ -64,7 +88,12 @@ class Settings:
     def about_data(self) -> dict[str, Any]:
         """Those of `DATA_SETTINGS` that are not their defaults."""
         own = {name: getattr(self, name) for name in DATA_SETTINGS}
-        return {name: value for name, value in own.items() if value not in (None, "auto")}
+        return {name: value for name, value in own.items() if value not in UNSET}
+
+    @property
+    def stage_kinds(self) -> dict[str, str]:
+        """The stages that a run may give, in order."""
+        return _stage_kinds(find_method(self.method), self.damage)
 
 
 @dataclass(frozen=True)
@@ -84,6 +113,7 @@ class Recipe:
     spacing: tuple[float, ...] | None
     """Along the layout's axes."""
     along: int | None
+    damage: str = OPAQUE
     takes_halos: bool = False
     """Whether `grow` was "auto". It is then 0, since the plan widens the mask first."""
     masks: Sequence[Mapping[str, Any]] = field(default=(), compare=False)
@@ -110,7 +140,7 @@ class Recipe:
     @property
     def stage_kinds(self) -> dict[str, str]:
         """The stages that a run may give, in order."""
-        return {stage.name: stage.kind for stage in (*self.method.stages, *recovery.STAGES)}
+        return _stage_kinds(self.method, self.damage)
 
     @classmethod
     def of(cls, settings: Settings, shape: tuple[int, ...]) -> "Recipe":
@@ -139,6 +169,7 @@ class Recipe:
             mosaic=check_mosaic(settings.mosaic),
             spacing=spacing,
             along=along,
+            damage=check_damage(settings.damage, settings.values),
         )
 
     @property

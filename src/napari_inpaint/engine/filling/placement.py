@@ -9,8 +9,9 @@ import torch
 
 from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.errors import one_line
+from napari_inpaint._util.progress import Step, T
 from napari_inpaint.engine.checking.recipe import Recipe
-from napari_inpaint.ops.devices import choose_device
+from napari_inpaint.ops.devices import choose_device, is_out_of_memory
 
 CPU = torch.device("cpu")
 LEAST_VALUES = 1 << 18
@@ -67,3 +68,33 @@ def device_for(recipe: Recipe, values: int, trial: Trial) -> torch.device:
         fall_back(recipe, device, doubt, is_lasting=True)
         return CPU
     return device
+
+
+def on_best_device(
+    recipe: Recipe,
+    values: int,
+    trial: Trial,
+    work: Callable[[torch.device, Callable[[Step], None]], T],
+    on_step: Callable[[Step], None],
+) -> T:
+    """Do some work on so many values: on the CPU if they are too few for a GPU, or that fails."""
+    device = device_for(recipe, values, trial)
+    is_in_callback = False
+
+    def watched(step: Step) -> None:
+        nonlocal is_in_callback
+        is_in_callback = True
+        on_step(step)
+        is_in_callback = False
+
+    try:
+        return work(device, watched)
+    except Exception as error:  # drivers and backends have many types
+        if device == CPU or is_in_callback:
+            raise
+        is_full = isinstance(error, RuntimeError) and is_out_of_memory(error)
+        cause = "ran out of memory" if is_full else f"failed ({one_line(error)})"
+    # Outside the handler, so that the traceback has let go of its tensors.
+    result = work(CPU, on_step)  # if this fails too, the device was not to blame
+    fall_back(recipe, device, cause, is_lasting=not is_full)
+    return result

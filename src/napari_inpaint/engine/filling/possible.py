@@ -79,15 +79,14 @@ def _beside(nodata: Any, typical: Array, is_whole: bool) -> Array:
     return np.asarray(np.where(typical > nodata, above, below))
 
 
-def _avoiding(nodata: Any, values: Array, crop: Crop) -> Array:
-    """Move the values that would read as not measured."""
+def avoiding(nodata: Any, values: Array, typical: Array, is_whole: bool) -> Array:
+    """Move the values that would read as not measured, towards each channel's `typical` one."""
     if nodata is None or values.dtype.kind == "b":
         return values
     is_taken = is_missing(values, nodata)
     if not is_taken.any():
         return values
-    other = _beside(values[is_taken][0], crop.units.offset, crop.nature.kind == COUNTS)
-    return np.where(is_taken, other, values)
+    return np.where(is_taken, _beside(values[is_taken][0], typical, is_whole), values)
 
 
 def possible_values(
@@ -116,4 +115,4 @@ def possible_values(
         floors = np.ceil(floors) if nature.kind == COUNTS else floors
         raised = saturate(np.maximum(floors, values), values.dtype)
         values = np.where(values < floors, raised, values)
-    return _avoiding(nodata, values, crop), notes
+    return avoiding(nodata, values, crop.units.offset, nature.kind == COUNTS), notes

@@ -18,7 +18,7 @@ from napari_inpaint._util.memory import check_mask_size, memory_limit, require_m
 from napari_inpaint._util.missing import is_missing, split_masked
 from napari_inpaint._util.progress import Callback, Progress, finish, ignore
 from napari_inpaint._util.words import listed
-from napari_inpaint.engine.checking.recipe import Recipe, Settings
+from napari_inpaint.engine.checking.recipe import OPAQUE, Recipe, Settings
 from napari_inpaint.engine.checking.request import (
     Channels,
     Layout,
@@ -291,13 +291,33 @@ def make_plan(
     image, missing = split_masked(image)
     image = check_numbers(image, "image")
     recipe = Recipe.of(settings, image.shape)
-    limit = memory_limit()
     layout = recipe.layout
     mask = check_mask(mask, layout, "mask")
     if source is not None:
         source = _with_all_axes(check_mask(source, layout, "source"), len(layout.mask_shape))
     if recipe.takes_halos:
         mask = _with_halos(image, missing, mask, recipe, progress if callable(progress) else ignore)
+    return _planned(recipe, image, missing, fill_value, mask, source)
+
+
+def replanned(plan: Plan, image: Any, mask: SparseMask) -> Plan:
+    """Plan the ordinary fill of another image and mask, with a plan's settings and source."""
+    recipe = replace(plan.recipe, grow=0, takes_halos=False, damage=OPAQUE)
+    source = next(iter(plan.readers.values())).source
+    return _planned(recipe, image, plan.missing, plan.fill_value, mask, source)
+
+
+def mask_for_inpaint(pixels: SparseMask, layout: Layout) -> SparseMask:
+    """Return pixels as the smallest mask that `inpaint` takes for them."""
+    axis = layout.channel_axis
+    mask = pixels.compact((axis, *layout.plane_axes))
+    return mask.without_axis(axis) if axis is not None and mask.shape[axis] == 1 else mask
+
+
+def _planned(
+    recipe: Recipe, image: Any, missing: Any, fill_value: Any, mask: Any, source: Any
+) -> Plan:
+    layout = recipe.layout
     whole, masks = _marked_planes(mask, recipe, partial(_is_blank, image, missing, recipe.nodata))
     broadcast = _broadcast_axes(whole, layout)
     damage = Damage(masks, layout.space, tuple(axis in broadcast for axis in layout.plane_axes))
@@ -312,7 +332,7 @@ def make_plan(
         missing=missing,
         fill_value=fill_value,
     )
-    jobs, readers = _jobs_of(plan, masks, source, limit)
+    jobs, readers = _jobs_of(plan, masks, source, memory_limit())
     if recipe.along is not None:
         jobs = stacks.with_witnesses(jobs, damage, recipe.along_place, layout.shape[recipe.along])
     if alone := next((job for job in jobs if job.is_lost and not job.witness_planes), None):

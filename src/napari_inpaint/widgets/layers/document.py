@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,10 @@ from napari_inpaint.widgets.layers.saving import axis_letters
 from napari_inpaint.widgets.layers.tracked_masks import Mask, mask_of
 
 
+def _transposed(order: list[int], marks: SparseMask) -> SparseMask:
+    return SparseMask.of([marks.shape[axis] for axis in order], [marks.points[order]])
+
+
 def _history_beside(path: Path, shape: tuple[int, ...], is_split: bool) -> History | None:
     """Return the record beside a file, for an array read from it with any channels in front."""
     if not (entries := records.read_entries(path)):
@@ -31,9 +36,7 @@ def _history_beside(path: Path, shape: tuple[int, ...], is_split: bool) -> Histo
             with suppress(InpaintError):
                 found = records.history_in(entry, path, [shape[axis] for axis in order])
                 back = [order.index(axis) for axis in range(len(shape))]
-                lengths = [found.marks.shape[axis] for axis in back]
-                marks = SparseMask.of(lengths, [found.marks.points[back]])
-                return History(found.record, marks, shape)
+                return found.moved(partial(_transposed, back), shape)
     raise InpaintError(f"{records.record_path(path).name} does not fit this layer: press Open.")
 
 

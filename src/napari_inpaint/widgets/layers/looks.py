@@ -10,6 +10,7 @@ from napari.utils.colormaps import (
     DirectLabelColormap,
 )
 
+from napari_inpaint.engine.assembling.stages import neutral
 from napari_inpaint.widgets.layers.channels import COMPOSITE_BLENDINGS
 from napari_inpaint.widgets.layers.inputs import pixel_shape
 from napari_inpaint.widgets.layers.mask_layers import is_shapes
@@ -37,18 +38,25 @@ def mask_look() -> dict[str, Any]:
 
 
 def outline_look() -> dict[str, Any]:
-    """Return the look of the labels that mark synthetic pixels."""
-    colours = {None: "transparent", 0: "transparent", 1: "yellow"}
+    """Return the look of the labels that mark synthetic pixels, and corrected ones."""
+    colours = {None: "transparent", 0: "transparent", 1: "yellow", 2: "springgreen"}
     return {"colormap": DirectLabelColormap(color_dict=colours), "opacity": 1.0}
 
 
-def measure_look(is_signed: bool) -> dict[str, Any]:
-    """Return the look of a spread or a difference. Outside the holes it is zero, and clear."""
-    if is_signed:
-        colours = np.array([[0, 0.6, 1, 1], [0, 0, 0, 0], [1, 0.4, 0, 1]])
-        return {"colormap": Colormap(colours, name="inpaint difference")}
-    colours = AVAILABLE_COLORMAPS["viridis"].colors
-    return {"colormap": Colormap(colours, name="inpaint spread", low_color=(0, 0, 0, 0))}
+def measure_look(kind: str) -> dict[str, Any]:
+    """Return the look of a stage that is no image. Outside the holes it is clear."""
+    if kind == "spread":
+        colours = AVAILABLE_COLORMAPS["viridis"].colors
+        return {"colormap": Colormap(colours, name="inpaint spread", low_color=(0, 0, 0, 0))}
+    colours = np.array([[0, 0.6, 1, 1], [0, 0, 0, 0], [1, 0.4, 0, 1]])
+    return {"colormap": Colormap(colours, name="inpaint difference")}
+
+
+def measure_range(kind: str, values: Any) -> tuple[float, float]:
+    """Return contrast limits for such a stage, given its values in the holes."""
+    centre = neutral(kind)
+    reach = float(np.abs(values - centre).max(initial=0)) or 1.0
+    return 0 if kind == "spread" else centre - reach, centre + reach
 
 
 def see_through(mask: Any) -> None:

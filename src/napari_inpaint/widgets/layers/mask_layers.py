@@ -9,7 +9,7 @@ import numpy as np
 from napari_inpaint._util.arrays import Array
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.memory import check_mask_size
-from napari_inpaint.engine.run import as_array
+from napari_inpaint.engine.assembling.result import as_array
 from napari_inpaint.geometry.rasterise import Shape, rasterise, resample
 from napari_inpaint.geometry.sparse import SparseMask, is_lazy
 from napari_inpaint.geometry.values import Values

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 from weakref import WeakSet
 
-import numpy as np
 from napari.layers import Image, Labels
 
 from napari_inpaint.engine.checking.recipe import STAGE_KINDS
@@ -21,10 +20,9 @@ from napari_inpaint.widgets.layers.napari_internals import insert_unselected
 from napari_inpaint.widgets.layers.notes import (
     CHANNEL_KEY,
     FILE_KEY,
-    RECORD_KEY,
     STAGE_KEY,
-    SYNTHETIC_KEY,
     file_of,
+    notes_of,
 )
 
 ORIGINAL = "original"
@@ -186,8 +184,7 @@ class Outputs:
         history = holes.history
         own = image.metadata.get(CHANNEL_KEY, (number, image.name))
         return {
-            RECORD_KEY: history.record,
-            SYNTHETIC_KEY: self._sheets[number].marks(history.marks),
+            **notes_of(history, self._sheets[number].marks),
             **({FILE_KEY: str(file)} if (file := file_of(image)) else {}),
             **({CHANNEL_KEY: own} if len(self._images) > 1 else {}),
         }
@@ -213,7 +210,7 @@ class Outputs:
             layer.editable = False
             return layer
         if not is_picture(role):
-            look = looks.measure_look(STAGE_KINDS[role] == "difference")
+            look = looks.measure_look(STAGE_KINDS[role])
             return Image(update.data, rgb=False, contrast_limits=(0, 1), **common, **look)
         self._share_look(viewer, number)
         layer = Image(update.data, rgb=image.rgb, **common, **self._looks[number])
@@ -262,8 +259,8 @@ class Outputs:
             layer.refresh(extent=False, highlight=False)
         layer.metadata.update(self._notes(update.key, holes))
         if role == self.shown and role in STAGE_KINDS and not is_picture(role):
-            largest = float(np.abs(update.view.read().values).max(initial=0)) or 1.0
-            looks.show_range(layer, -largest if STAGE_KINDS[role] == "difference" else 0, largest)
+            values = update.view.read().values
+            looks.show_range(layer, *looks.measure_range(STAGE_KINDS[role], values))
         return True
 
     def remove_all_but(self, viewer: Any, keys: Sequence[Key]) -> None:

@@ -1,6 +1,7 @@
 """Open an image file as layers: with its scale and channels, and its record if it has one."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,8 @@ from napari_inpaint.widgets.layers.looks import outline_look
 from napari_inpaint.widgets.layers.notes import (
     CHANNEL_KEY,
     FILE_KEY,
-    RECORD_KEY,
     STAGE_KEY,
-    SYNTHETIC_KEY,
+    notes_of,
 )
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -52,7 +52,7 @@ def _colormaps(metadata: io.Metadata) -> Iterator[str]:
     return cycle(given or COLOURS)
 
 
-def _outline(marks: SparseMask, sheet: Sheet, meta: dict[str, Any]) -> LayerData:
+def _outline(marks: list[SparseMask], sheet: Sheet, meta: dict[str, Any]) -> LayerData:
     levels = [sheet.overlaid_marks(marks)] if sheet.is_in_memory else sheet.lazy_marks(marks)
     notes = {STAGE_KEY: OUTLINE, FILE_KEY: meta["metadata"][FILE_KEY]}
     own = {name: meta[name] for name in ("scale", "units", "axis_labels", "multiscale")}
@@ -75,7 +75,8 @@ def _layers(name: str, image: io.ImageFile, history: History | None) -> Iterator
         "metadata": {FILE_KEY: str(image.path.resolve())},
     }
 
-    def turned(marks: SparseMask) -> SparseMask:
+    def turned(plane: dict[int, int], marks: SparseMask) -> SparseMask:
+        marks = marks.in_plane(image.pixels.shape, plane)
         return SparseMask.of([marks.shape[axis] for axis in shown], [marks.points[shown]])
 
     colormaps = _colormaps(metadata)
@@ -93,12 +94,12 @@ def _layers(name: str, image: io.ImageFile, history: History | None) -> Iterator
             own["colormap"] = next(colormaps)
             own["blending"] = "additive" if channel else "translucent_no_depth"
         if history is not None:
-            plane = {} if split is None else {split: channel}
-            marks = history.marks.in_plane(history.shape, plane)
-            notes |= {RECORD_KEY: history.record, SYNTHETIC_KEY: turned(marks)}
+            notes |= notes_of(history, partial(turned, {} if split is None else {split: channel}))
         yield data if len(data) > 1 else data[0], own | {"metadata": notes}, "image"
     if history is not None:
-        yield _outline(turned(history.marks), Sheet(data, has_colours, None), meta)
+        yield _outline(
+            [turned({}, one) for one in history.kinds], Sheet(data, has_colours, None), meta
+        )
 
 
 def read_layers(path: Path) -> list[LayerData]:

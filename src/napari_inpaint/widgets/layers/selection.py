@@ -151,6 +151,8 @@ class Selection(QObject):
         if (earlier := self.document.repair.holes.earlier) is None:
             return self.document.remark
         count = counted(earlier.record["pixels_synthetic"], "synthetic pixel")
+        if corrected := earlier.record.get("pixels_corrected"):
+            count += f" and {counted(corrected, 'corrected one')}"
         return f"This image has {count} already. Their record is carried on."
 
     def _introduce(self, document: Document) -> None:

@@ -8,7 +8,6 @@ from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
 from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.words import counted
-from napari_inpaint.engine.filling.filled import methods_of
 from napari_inpaint.geometry.sparse import SparseMask
 from napari_inpaint.repair.document import Change, Draft, NothingMarkedError
 from napari_inpaint.repair.fill import Preview, Report
@@ -20,6 +19,7 @@ from napari_inpaint.widgets.layers.following import bring_to_front
 from napari_inpaint.widgets.layers.outputs import FIRST_STAGES, ORIGINAL
 from napari_inpaint.widgets.layers.selection import Selection
 from napari_inpaint.widgets.layers.tracked_masks import Mask
+from napari_inpaint.widgets.panel.hole_words import fill_methods, hidden_share
 from napari_inpaint.widgets.qt.thumbnails import donor_thumbnails
 from napari_inpaint.widgets.qt.work_bar import WorkBar
 from napari_inpaint.widgets.steps.fill import LARGEST_INT, FillStep
@@ -30,9 +30,19 @@ def _summary(change: Change, seconds: float) -> str:
     if change.added is not None:
         entries = change.added.entries
         pixels = counted(sum(entry["pixels"] for entry in entries), "pixel")
-        methods = " and ".join(dict.fromkeys(m for entry in entries for m in methods_of(entry)))
+        methods = fill_methods(entries)
         filled = f"{counted(len(entries), 'hole')} ({pixels})"
-        said.insert(0, f"Filled {filled} with {methods} in {seconds:.1f} s.")
+        done = f"Filled {filled} with {methods}"
+        if any(entry.get("corrected") for entry in entries):
+            done = (
+                f"Corrected {filled}"
+                + f", filling {hidden_share(entries)} with {methods}," * bool(methods)
+            )
+        said.insert(0, f"{done} in {seconds:.1f} s.")
+        if change.added.fill.discards_structure:
+            said.append(
+                "The specimen shows through. To keep it, set Damage to translucent and Inpaint."
+            )
         if any(entry.get("recovery", {}).get("planes") for entry in entries):
             said.insert(1, "It drew on neighbouring planes.")
     if change.is_still_marked:
@@ -138,6 +148,10 @@ class Editor(QObject):
         document = self._selection.required
         if (current := document.repair.current) and current.fill.run["method"] == "smooth":
             raise InpaintError("smooth has nothing random to redraw: choose another method.")
+        if current and not fill_methods(current.entries):
+            raise InpaintError(
+                "These holes were only corrected, so there is nothing random to redraw."
+            )
         if not self._work.busy:
             self._start(document, Draft.redraw)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from napari_inpaint import correction
 from napari_inpaint._util.words import counted
 from napari_inpaint.engine.assembling.record import History
 from napari_inpaint.engine.filling.filled import methods_of
@@ -33,14 +34,29 @@ def drawn_on(holes: Sequence[Entry], channel_name: Callable[[int], str]) -> str:
     return f"from {' and '.join(sources)} ({share:.0%} explained)"
 
 
+def fill_methods(holes: Sequence[Entry]) -> str:
+    """Name the methods that invented or recovered any of some holes' pixels."""
+    names = dict.fromkeys(name for hole in holes for name in methods_of(hole))
+    return " and ".join(name for name in names if name != correction.NAME)
+
+
+def hidden_share(holes: Sequence[Entry]) -> str:
+    """Say how much of some holes was not merely corrected."""
+    corrected = sum(hole.get("corrected", 0) for hole in holes)
+    return f"{max(1 - corrected / sum(hole['pixels'] for hole in holes), 0.01):.0%}"
+
+
 def how_filled(holes: Sequence[Entry], run: Entry, channel_name: Callable[[int], str]) -> str:
     """Describe some holes of one run by their entries in a record."""
     settings = holes[0].get("settings", run)
     words = [counted(sum(hole["pixels"] for hole in holes), "pixel")]
     if channels := sorted({channel for hole in holes for channel in hole.get("channels", ())}):
         words[0] += f" of {', '.join(map(channel_name, channels))}"
-    methods = " and ".join(dict.fromkeys(name for hole in holes for name in methods_of(hole)))
-    words.append(f"by {methods}" + (" (chosen by auto)" if settings["method"] == "auto" else ""))
+    if not (methods := fill_methods(holes)):
+        return f"{words[0]}, all corrected and none invented."
+    how = f"by {methods}" + (" (chosen by auto)" if settings["method"] == "auto" else "")
+    is_corrected = any(hole.get("corrected") for hole in holes)
+    words.append(f"corrected, but for {hidden_share(holes)} filled {how}" if is_corrected else how)
     words += [f"as {holes[0]['values']}"] if holes[0].get("values") == "classes" else []
     words += filter(None, [drawn_on(holes, channel_name)])
     words += ["site by site"] if "mosaic" in holes[0] else []

@@ -27,6 +27,13 @@ WIDTH = 380
 PRELOAD_MILLISECONDS = 300
 """Long enough for the window to be drawn first."""
 
+MEANINGS = {
+    OUTLINE: "Yellow pixels are synthetic. Green ones were measured, and then corrected.",
+    "uncertainty": "The standard deviation of each changed pixel, in the image's units.",
+    "transmission": "The share of the specimen's light that the damage let through.",
+    "offset": "What the damage added, in the image's units.",
+}
+
 
 class Panel(QWidget):
     """Choose an image and a mask; find, fill and compare; look at the holes; save."""
@@ -149,7 +156,7 @@ class Panel(QWidget):
         ):
             control.setEnabled(is_idle and is_possible)
         stages = sorted(repair.holes.stages, key=is_picture) if repair else []
-        roles = [("result", RESULT), ("original", ORIGINAL), ("synthetic pixels", OUTLINE)]
+        roles = [("result", RESULT), ("original", ORIGINAL), ("changed pixels", OUTLINE)]
         self.shown.offer(
             roles + [(name, name) for name in stages], document and document.outputs.shown
         )
@@ -166,8 +173,8 @@ class Panel(QWidget):
         document.outputs.shown = role
         self._display.update(document)
         self._show_state()
-        if STAGE_KINDS.get(role) == "spread":
-            self.work.say("The standard deviation of each invented pixel, in the image's units.")
+        if role in MEANINGS:
+            self.work.say(MEANINGS[role])
 
     def flip(self) -> None:
         """Show the original, or the result again."""

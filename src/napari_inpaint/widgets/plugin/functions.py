@@ -22,7 +22,8 @@ from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.progress import Callback
 from napari_inpaint._util.words import counted
 from napari_inpaint.engine.api import history_of, inpaint, inpaint_stages
-from napari_inpaint.engine.assembling.result import Result
+from napari_inpaint.engine.assembling.result import Result, result_of
+from napari_inpaint.engine.checking.recipe import DAMAGES
 from napari_inpaint.engine.reading.units import saturate
 from napari_inpaint.geometry.sparse import is_lazy
 from napari_inpaint.io import origins
@@ -36,11 +37,10 @@ from napari_inpaint.widgets.layers.inputs import full_resolution, placement
 from napari_inpaint.widgets.layers.mask_layers import Snapshot
 from napari_inpaint.widgets.layers.notes import (
     FILE_KEY,
-    RECORD_KEY,
     STAGE_KEY,
-    SYNTHETIC_KEY,
     file_of,
     history_in,
+    notes_of,
 )
 from napari_inpaint.widgets.layers.outputs import FIRST_STAGES
 from napari_inpaint.widgets.qt.options_form import OptionsForm, Owner
@@ -168,11 +168,7 @@ def _inpainting(
         return values, common | own, "image"
 
     def work(report: Callback) -> Layers:
-        given = (
-            pixels
-            if earlier is None
-            else Result(pixels, None, {}, earlier.record, None, earlier.marks)
-        )
+        given = pixels if earlier is None else result_of(pixels, earlier, None, lazy=True)
         source = pixels[..., 3] != 0 if axis and pixels.shape[-1] == 4 else None
         result = inpaint_stages(
             given,
@@ -184,8 +180,8 @@ def _inpainting(
             progress=report,
             **keywords,
         )
-        synthetic = history_of(result).marks.without_axis(pixels.ndim - 1 if axis else None)
-        notes = {RECORD_KEY: result.record, SYNTHETIC_KEY: synthetic}
+        colours = pixels.ndim - 1 if axis else None
+        notes = notes_of(history_of(result), lambda marks: marks.without_axis(colours))
         notes |= {FILE_KEY: str(file)} if file else {}
         filled: Any = (
             result.image,
@@ -201,6 +197,7 @@ def _inpainting(
     image=_layers_of(Image),
     mask=_layers_of(Labels),
     method={"choices": list(METHODS)},
+    damage={"choices": list(DAMAGES)},
     grow={"min": 0},
     seed={"min": 0, "max": LARGEST_INT},
     extras={"bind": None},
@@ -213,6 +210,7 @@ def inpaint_under_labels(
     method: str = "auto",
     grow: int = 0,
     seed: int = 0,
+    damage: str = "opaque",
     extras: Any = None,
 ) -> Future[list[LayerDataTuple]]:
     """Fill the pixels of an image that are marked in a mask.
@@ -229,15 +227,18 @@ def inpaint_under_labels(
         Widen the mask by this many pixels, to catch halos.
     seed : int
         Another seed gives another, equally likely, fill.
+    damage : str
+        translucent corrects what shows through, and fills only the rest.
     """
+    keywords: dict[str, Any] = {"grow": grow, "seed": seed, "damage": damage or "opaque"}
     if extras is None:
         axis = _colour_axis(image) if mask.shape != image.shape else None
-        return inpaint(image, mask, method or "auto", channel_axis=axis, grow=grow, seed=seed)  # type: ignore[no-any-return]
+        return inpaint(image, mask, method or "auto", channel_axis=axis, **keywords)  # type: ignore[no-any-return]
 
     def prepare() -> Work:
         _require(image=image, mask=mask)
         extras.agree_on(METHODS[method].weights)
-        return _inpainting(image, mask, method, grow=grow, seed=seed, **extras.form.values)
+        return _inpainting(image, mask, method, **keywords, **extras.form.values)
 
     return extras.start(prepare)  # type: ignore[no-any-return]
 

@@ -17,7 +17,7 @@ from napari_inpaint._util.errors import InpaintError
 from napari_inpaint._util.missing import check_nodata
 from napari_inpaint._util.mosaics import LARGEST_PERIOD, check_mosaic
 from napari_inpaint.engine.checking.kinds import KINDS
-from napari_inpaint.engine.checking.recipe import Settings
+from napari_inpaint.engine.checking.recipe import DAMAGES, Settings
 from napari_inpaint.io.settings import SavedSettings
 from napari_inpaint.methods import METHODS
 from napari_inpaint.widgets.layers.asking import (
@@ -41,6 +41,10 @@ LARGEST_INT = 2**31 - 1
 MOST_GROWTH = 1000
 AUTO = -1
 """What the box for growing holds when it says auto."""
+DAMAGE_TIP = (
+    "Opaque damage is replaced. Translucent damage, such as ink, a shadow or a glow, is corrected, "
+    "and only what it hides is replaced."
+)
 ALONG_TIP = (
     "Recover a hole from the neighbouring planes that saw the place. Mark the damage in every "
     "plane that has it, or it is copied back from them."
@@ -66,6 +70,8 @@ class FillStep(Step):
         self.halos = HaloPreview(self.selection, self._with_halos, self)
         self.grow.valueChanged.connect(self.halos.refresh)
         self.work.changed.connect(self.halos.refresh)
+        self.damage = QComboBox()
+        self.damage.addItems(list(DAMAGES))
         self.method = QComboBox()
         self.device = QComboBox()
         self.scope = QComboBox()
@@ -104,6 +110,7 @@ class FillStep(Step):
     def _lay_out(self) -> None:
         self._form = Form(
             [
+                ("Damage", self.damage, DAMAGE_TIP),
                 ("Planes", self.scope, "Fill every plane, only the one on screen, or in 3-D."),
                 ("Draw on", self.along, ALONG_TIP),
                 (
@@ -230,6 +237,7 @@ class FillStep(Step):
         settings = Settings(
             method=self.method.currentText(),
             grow="auto" if self.grow.value() == AUTO else self.grow.value(),
+            damage=self.damage.currentText(),
             seed=self.seed.value(),
             device=self.device.currentText(),
             options=self.options.values,
@@ -265,6 +273,7 @@ class FillStep(Step):
         self.mosaic.setValue(check_mosaic(settings.mosaic) or 0)
         self.nodata.setText("" if settings.nodata is None else str(settings.nodata))
         self.grow.setValue(AUTO if isinstance(settings.grow, str) else settings.grow)
+        self.damage.setCurrentText(settings.damage)
         self.seed.setValue(settings.seed)
         self.label.setValue(max(settings.labels, default=0))
         is_volume = len(settings.mask_axes or settings.axes or ()) == 3
