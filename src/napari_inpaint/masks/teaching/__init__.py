@@ -293,8 +293,7 @@ def learn(
 
     References
     ----------
-    .. [Oquab2023] M. Oquab et al., "DINOv2: Learning robust visual features without supervision",
-       2023.
+    .. [Oquab2023] Oquab et al., "DINOv2: Learning robust visual features without supervision".
            https://arxiv.org/abs/2304.07193
     """
     with_network = uses_networks(model)
